@@ -1,0 +1,48 @@
+package model
+
+// A ChannelLoad is what other people's transmitters did on one 20 MHz channel
+// during the measuring window. Loads are fractions of the time spent listening
+// there. Our own traffic is left out.
+type ChannelLoad struct {
+	Freq     int     `json:"freq"`
+	Listened Seconds `json:"listened"`
+
+	// Load is λ of equation 7.10: the airtime of the networks whose primary
+	// channel this is.
+	Load Maybe[float64] `json:"load"`
+	// Wide is the part of Load that was sent on blocks wider than 20 MHz.
+	Wide []Emission `json:"wide,omitempty"`
+	// Busy is the time in which the driver's survey found the channel busy,
+	// whatever the cause: Wi-Fi here or next door, or a microwave oven.
+	Busy Maybe[float64] `json:"busy"`
+	// Networks counts the BSSs that announce this primary channel.
+	Networks int `json:"networks"`
+}
+
+// An Emission is airtime spent on one block of spectrum.
+type Emission struct {
+	Channel Channel `json:"channel"`
+	Load    float64 `json:"load"`
+}
+
+// A Neighbor is a BSS that we hear and do not serve.
+type Neighbor struct {
+	BSSID   MAC            `json:"bssid"`
+	SSID    SSID           `json:"ssid"`
+	Channel Channel        `json:"channel"` // as it announces it
+	Signal  Maybe[int]     `json:"signal"`  // dBm
+	Load    Maybe[float64] `json:"load"`    // its share of the time on its channel
+	Seen    Seconds        `json:"seen"`    // when it was last heard
+}
+
+// A Frequency is a 20 MHz channel that a radio may serve on here and now,
+// according to its driver and the regulatory domain.
+type Frequency struct {
+	Freq     int  `json:"freq"`
+	MaxWidth int  `json:"max_width"`             // widest block it may be part of, MHz
+	NoPlus   bool `json:"no_plus,omitempty"`     // not a 40 MHz primary with the secondary above
+	NoMinus  bool `json:"no_minus,omitempty"`    // not a 40 MHz primary with the secondary below
+	MaxPower int  `json:"max_power"`             // dBm
+	DFS      bool `json:"dfs,omitempty"`         // shared with radar
+	Checked  bool `json:"dfs_checked,omitempty"` // DFS, and found free of radar
+}

@@ -1,0 +1,53 @@
+package model
+
+// An Outcome is what became of a proposal.
+type Outcome string
+
+// The outcomes.
+const (
+	Done        Outcome = "done"        // carried out, and the effect was seen
+	Failed      Outcome = "failed"      // tried, and the effect was not seen
+	Vetoed      Outcome = "vetoed"      // legal, but not now
+	Rejected    Outcome = "rejected"    // impossible or illegal
+	Recommended Outcome = "recommended" // left to the operator
+	Observed    Outcome = "observed"    // would have been tried, but the mode is observe
+	Noticed     Outcome = "noticed"     // not a proposal: something else changed the network
+)
+
+// Operator is the origin of the proposals made through the command line or ubus.
+const Operator = "operator"
+
+// An Event is one entry in the history of decisions.
+type Event struct {
+	ID     uint64  `json:"id"` // rises with every event
+	At     Seconds `json:"at"`
+	Origin string  `json:"origin"` // a plugin's name, Operator, or a part of the daemon
+
+	Kind    Kind   `json:"kind"`
+	Subject string `json:"subject"`
+	Summary string `json:"summary"` // the action in plain words
+	Proposal
+
+	Outcome Outcome `json:"outcome"`
+	Detail  string  `json:"detail,omitempty"` // why it had that outcome
+	// Count is how often the same decision was repeated in a row.
+	Count int `json:"count"`
+}
+
+// A Finding is one line of the doctor's report.
+type Finding struct {
+	Level Level  `json:"level"`
+	Topic string `json:"topic"`
+	Text  string `json:"text"`
+	Fix   string `json:"fix,omitempty"` // what the operator can do about it
+}
+
+// A Level says how much a finding matters.
+type Level string
+
+// The levels.
+const (
+	OK      Level = "ok"
+	Warning Level = "warning" // something is limited
+	Problem Level = "problem" // something that was asked for cannot work
+)

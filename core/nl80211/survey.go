@@ -1,0 +1,50 @@
+package nl80211
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"smartap/core/model"
+)
+
+// A Survey holds a driver's counters for one channel, as it gave them. Most
+// drivers let them grow, but some clear them on a read, a scan or a switch.
+type Survey struct {
+	Freq  int
+	InUse bool             // the radio is on this channel
+	Noise model.Maybe[int] // dBm
+
+	Active model.Maybe[time.Duration] // spent on the channel; the rest are parts of it
+	Busy   model.Maybe[time.Duration] // sensed busy, for any reason
+	Rx     model.Maybe[time.Duration] // receiving any frame
+	OwnRx  model.Maybe[time.Duration] // receiving frames of our own BSSs
+	Tx     model.Maybe[time.Duration]
+}
+
+// Survey returns the channel counters of the radio that carries an interface.
+// A driver that keeps none gives an empty list or EOPNOTSUPP.
+func (c *Client) Survey(ifindex int) ([]Survey, error) {
+	replies, err := c.dump("read the survey", unix.NL80211_CMD_GET_SURVEY, ifindex, nil)
+	var list []Survey
+	for _, a := range replies {
+		if s := parseSurvey(a); s.Freq != 0 {
+			list = append(list, s)
+		}
+	}
+	return list, err
+}
+
+func parseSurvey(a attrs) Survey {
+	info := a.get(unix.NL80211_ATTR_SURVEY_INFO)
+	return Survey{
+		Freq:   info.int(unix.NL80211_SURVEY_INFO_FREQUENCY),
+		InUse:  info.has(unix.NL80211_SURVEY_INFO_IN_USE),
+		Noise:  info.dBm(unix.NL80211_SURVEY_INFO_NOISE),
+		Active: info.duration(unix.NL80211_SURVEY_INFO_TIME, time.Millisecond),
+		Busy:   info.duration(unix.NL80211_SURVEY_INFO_TIME_BUSY, time.Millisecond),
+		Rx:     info.duration(unix.NL80211_SURVEY_INFO_TIME_RX, time.Millisecond),
+		OwnRx:  info.duration(unix.NL80211_SURVEY_INFO_TIME_BSS_RX, time.Millisecond),
+		Tx:     info.duration(unix.NL80211_SURVEY_INFO_TIME_TX, time.Millisecond),
+	}
+}

@@ -23,10 +23,13 @@ var grids = []grid{
 	{6105, 7125, 320, 320}, // 320 MHz blocks come in two interleaved sets
 }
 
-// around returns the blocks of the given width that IEEE 802.11 defines with
-// freq as their primary channel.
+// around returns the blocks of the given width, two at most, that IEEE 802.11
+// defines with freq as their primary channel.
 func around(freq, width int) []model.Channel {
-	var blocks []model.Channel
+	return appendAround(make([]model.Channel, 0, 2), freq, width) // inlined, so not on the heap
+}
+
+func appendAround(blocks []model.Channel, freq, width int) []model.Channel {
 	add := func(center int) {
 		blocks = append(blocks, model.Channel{Freq: freq, Width: width, Center: center})
 	}
@@ -54,6 +57,17 @@ func around(freq, width int) []model.Channel {
 
 // Exists reports whether IEEE 802.11 defines c, wherever it may be allowed.
 func Exists(c model.Channel) bool { return slices.Contains(around(c.Freq, c.Width), c) }
+
+// Resize returns the block of another width that has the primary channel of c
+// and lies within c or around it, and false if there is none.
+func Resize(c model.Channel, width int) (model.Channel, bool) {
+	for _, b := range around(c.Freq, width) {
+		if 2*max(b.Center-c.Center, c.Center-b.Center) <= max(b.Width-c.Width, c.Width-b.Width) {
+			return b, true
+		}
+	}
+	return model.Channel{}, false
+}
 
 // Subchannels returns the centres of the 20 MHz channels inside c, lowest first.
 func Subchannels(c model.Channel) []int {

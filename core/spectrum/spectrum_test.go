@@ -171,3 +171,20 @@ func TestLegalNamesTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestResize(t *testing.T) {
+	for _, tt := range []struct{ from, want model.Channel }{
+		{block(model.Band5G, 44, 160, 50), block(model.Band5G, 44, 40, 46)},
+		{g5(44), block(model.Band5G, 44, 80, 42)},
+		{block(model.Band2G, 6, 40, 4), block(model.Band2G, 6, 40, 4)},
+		{block(model.Band2G, 6, 40, 4), g2(6)},
+		{block(model.Band6G, 37, 320, 63), block(model.Band6G, 37, 320, 63)},
+	} {
+		if got, _ := Resize(tt.from, tt.want.Width); got != tt.want {
+			t.Errorf("Resize(%#v) = %#v, want %#v", tt.from, got, tt.want)
+		}
+	}
+	if got, ok := Resize(g2(6), 80); ok {
+		t.Errorf("2.4 GHz has no 80 MHz, got %#v", got)
+	}
+}

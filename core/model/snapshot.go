@@ -65,10 +65,16 @@ type Radio struct {
 	Since Seconds `json:"since"`
 	Why   string  `json:"why"`
 
-	// Pinned says why the radio is not ours to move, or is empty.
+	// Pinned explains that the user chose the channel. Tied explains that the
+	// radio cannot leave it, as when it also carries an uplink. Both are
+	// otherwise empty.
 	Pinned string `json:"pinned,omitempty"`
+	Tied   string `json:"tied,omitempty"`
 	// Allowed lists the channels of this band that it may serve on.
 	Allowed []Frequency `json:"allowed"`
+	// Listed holds the primary channels, in MHz, to which the radio's own
+	// settings confine it, if they do.
+	Listed []int `json:"listed,omitempty"`
 
 	// Source is where Air comes from, and Measuring is set until a full window
 	// of it has been gathered.

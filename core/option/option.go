@@ -105,3 +105,8 @@ func Errorf(values []Value, name, format string, args ...any) error {
 func (e *Error) Error() string {
 	return fmt.Sprintf("line %d: option %s: %s", e.Line, model.Printable(e.Option), e.Msg)
 }
+
+// Has reports whether values names the option.
+func Has(values []Value, name string) bool {
+	return slices.ContainsFunc(values, func(v Value) bool { return v.Name == name })
+}

@@ -27,8 +27,9 @@ const (
 type Handler struct {
 	plan.Rules
 	// Run carries out an admitted proposal, and returns nil only once it has
-	// seen the effect. A [plan.Refusal] gives the event that outcome.
-	Run func(context.Context, *model.Snapshot, model.Proposal) error
+	// seen the effect. The detail says how it went. A [plan.Refusal] gives the
+	// event that outcome.
+	Run func(context.Context, *model.Snapshot, model.Event) (detail string, err error)
 	// Timeout ends Run's context. The default is ten seconds.
 	Timeout time.Duration
 }
@@ -149,12 +150,14 @@ func (l *Loop) Propose(origin string, p model.Proposal, done func(model.Event)) 
 		defer cancel()
 		err := ctx.Err()
 		if err == nil {
-			err = h.Run(ctx, s, e.Proposal)
+			e.Detail, err = h.Run(ctx, s, e)
 		}
 		e := l.conclude(e, err)
 		l.arbiter.End(e)
 		done(l.Record(e))
-		l.Wake()
+		if !h.Passive {
+			l.Wake()
+		}
 	})
 }
 
@@ -184,8 +187,9 @@ func (l *Loop) Do(ctx context.Context, p model.Proposal) (model.Event, error) {
 func (l *Loop) conclude(e model.Event, err error) model.Event {
 	e.At, e.Outcome = l.clock(), plan.OutcomeOf(err)
 	if err != nil {
-		e.Detail = model.Printable(err.Error())
+		e.Detail = err.Error()
 	}
+	e.Detail = model.Printable(e.Detail)
 	return e
 }
 

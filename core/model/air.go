@@ -10,6 +10,9 @@ type ChannelLoad struct {
 	// Load is λ of equation 7.10: the airtime of the networks whose primary
 	// channel this is.
 	Load Maybe[float64] `json:"load"`
+	// Overheard stands in for Load on a channel that was never listened to: the
+	// airtime of its networks as heard from next door, and so a lower bound.
+	Overheard float64 `json:"overheard,omitempty"`
 	// Wide is the part of Load that was sent on blocks wider than 20 MHz.
 	Wide []Emission `json:"wide,omitempty"`
 	// Busy is the time in which the driver's survey found the channel busy,

@@ -99,8 +99,6 @@ func (p *parser) option(list bool) error {
 	switch {
 	case !isName(name):
 		return p.errorf("an option needs a name made of letters, digits and _")
-	case strings.ContainsFunc(value, isControl):
-		return p.errorf("the value holds a control character")
 	case value == "" && !list:
 		return nil
 	}
@@ -148,5 +146,3 @@ func isName(s string) bool {
 func isType(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })
 }
-
-func isControl(r rune) bool { return r < ' ' && r != '\t' && r != '\n' && r != '\r' }

@@ -109,7 +109,6 @@ func TestErrorsNameTheLineAndKeepSecrets(t *testing.T) {
 		{"config a\noption key 'hunter2\noption b 'c d\n", 2, "closing quote"},
 		{"config a\noption key\nhunter2\n", 3, "must start with"},
 		{"config a\noption key=hunter2\n", 2, "needs a name"},
-		{"config a\noption key hunter2\x1b\n", 2, "control character"},
 		{"config a\n\noption key hunter2\x00\n", 3, "NUL"},
 		{"config a ‘hunter2’\n", 1, "plain quotes"},
 		{"config a hunter2\nconfig b hunter2\n", 2, "line 1"},

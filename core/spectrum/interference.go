@@ -84,7 +84,7 @@ func Interference(air []model.ChannelLoad, c model.Channel, power float64) model
 func decoded(air []model.ChannelLoad, c model.Channel, power float64) float64 {
 	var m float64
 	for _, l := range air {
-		narrow := l.Load.Or(0)
+		narrow := l.Load.Or(l.Overheard)
 		for _, e := range l.Wide {
 			m += e.Load * Overlap(e.Channel, c, power)
 			narrow -= e.Load

@@ -95,6 +95,8 @@ func TestInterference(t *testing.T) {
 	}{
 		{"equation 7.11", air{{Freq: 2412, Load: k(0.1)}, {Freq: 2422, Load: k(0.5)}}, g2(1), k(0.1 + 0.5*0.2714)},
 		{"busy with the neighbour's frames", air{{Freq: 2412, Load: k(0), Busy: k(0.3)}, {Freq: 2417, Load: k(0.5)}}, g2(1), k(0.5 * 0.7272)},
+		{"overheard", air{{Freq: 2412, Load: k(0)}, {Freq: 2417, Overheard: 0.5}}, g2(1), k(0.5 * 0.7272)},
+		{"only overheard", air{{Freq: 2412, Overheard: 0.5}}, g2(1), model.Maybe[float64]{}},
 		{"an oven", air{{Freq: 2412, Load: k(0.1), Busy: k(0.6)}}, g2(1), k(0.6)},
 		{"survey alone", air{{Freq: 2412, Busy: k(0.2)}, {Freq: 2417, Busy: k(0.6)}}, g2(1), k(0.2)},
 		{"survey of a network next door", air{{Freq: 2412, Busy: k(0.2)}, {Freq: 2417, Busy: k(0.6), Networks: 1}}, g2(1), k(0.6 * 0.7272)},

@@ -32,11 +32,19 @@ type Dropped struct {
 // A Stranger is an address that seems to run smartap and cannot be talked to.
 // Nothing about it is authenticated.
 type Stranger struct {
-	Address netip.Addr `json:"address"`
-	// Reason is "wrong_key" or "wrong_version".
-	Reason string        `json:"reason"`
-	Seen   model.Seconds `json:"seen"`
+	Address netip.Addr    `json:"address"`
+	Reason  Reason        `json:"reason"`
+	Seen    model.Seconds `json:"seen"`
 }
+
+// A Reason says why a Stranger is one.
+type Reason string
+
+// The reasons.
+const (
+	WrongKey     Reason = "wrong_key"
+	WrongVersion Reason = "wrong_version"
+)
 
 type drops struct {
 	mu        sync.Mutex
@@ -57,10 +65,10 @@ func (d *drops) fault(f secure.Fault, src netip.Addr, now model.Seconds) {
 		d.add(&d.count.Oversized)
 	case secure.WrongVersion:
 		d.add(&d.count.WrongVersion)
-		d.meet(Stranger{src, "wrong_version", now})
+		d.meet(Stranger{src, WrongVersion, now})
 	case secure.WrongKey:
 		d.add(&d.count.WrongKey)
-		d.meet(Stranger{src, "wrong_key", now})
+		d.meet(Stranger{src, WrongKey, now})
 	case secure.Forged:
 		d.add(&d.count.Forged)
 	case secure.Replayed:

@@ -1,0 +1,355 @@
+package neighbor
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+	"golang.org/x/time/rate"
+
+	"smartap/core/model"
+	"smartap/core/peer"
+)
+
+// How long evidence counts. A monitor radio repeats itself every sweep, while
+// clients may give none from one day to the next.
+const (
+	monitorTime model.Seconds = 10 * 60
+	clientTime  model.Seconds = 7 * 24 * 60 * 60
+)
+
+// A Role says how this package treats the BSSs of an SSID.
+type Role int
+
+// The roles.
+const (
+	// Ordinary BSSs have a BSSID each, and clients reassociate between them.
+	Ordinary Role = iota
+	// Shared BSSs have one BSSID on every AP, and hand clients over themselves.
+	Shared
+	// Private BSSs serve one client each and follow it. Peers are not told of them.
+	Private
+)
+
+// Config describes a Cache. All fields are required.
+type Config struct {
+	Node  *peer.Node
+	Clock model.Clock
+	Log   logrus.FieldLogger
+	Role  func(model.SSID) Role
+}
+
+// A Cache holds what this AP knows of its peers. It is safe for concurrent use,
+// and only Run and Claim block.
+type Cache struct {
+	cfg   Config
+	wake  chan struct{}
+	joins chan joined
+	pace  *rate.Limiter // of joins
+	turn  turn
+
+	mu      sync.Mutex
+	snap    *model.Snapshot
+	entries map[model.MAC]*entry // by the peer's ID
+	owners  map[model.MAC][]site // by BSSID
+	reports map[model.MAC]model.NeighborReport
+	self    description
+	left    map[visit]model.Seconds // when
+	stale   map[visit]departure
+	onRoam  []func(sta model.MAC, peer string, bssid model.MAC)
+}
+
+// An entry is one peer.
+type entry struct {
+	peer.Member
+	about  description
+	load   load
+	loaded model.Seconds // when load came
+
+	// Each kind of evidence holds until the given time.
+	monitored, reported, roamed model.Seconds
+	signal                      model.Maybe[int] // at our monitor radio
+	clientSignal                model.Maybe[int] // in the last beacon report
+	roams                       int
+
+	outbox
+}
+
+// A site is where a BSSID is served.
+type site struct {
+	peer *entry
+	freq int
+}
+
+// New returns an empty cache, and registers its messages with the node.
+func New(cfg Config) *Cache {
+	c := &Cache{
+		cfg:     cfg,
+		wake:    make(chan struct{}, 1),
+		joins:   make(chan joined, maxJoins),
+		pace:    rate.NewLimiter(joinRate, maxJoins),
+		snap:    &model.Snapshot{},
+		entries: make(map[model.MAC]*entry),
+		reports: make(map[model.MAC]model.NeighborReport),
+		left:    make(map[visit]model.Seconds),
+		stale:   make(map[visit]departure),
+	}
+	describeMethod.Handle(cfg.Node, c.serveDescription)
+	loadMessage.Handle(cfg.Node, c.serveLoad)
+	joinedMethod.Handle(cfg.Node, c.serveJoined)
+	claimMethod.Handle(cfg.Node, c.serveClaim)
+	return c
+}
+
+// Run keeps the peers informed until ctx ends.
+func (c *Cache) Run(ctx context.Context) error {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	changed := c.cfg.Node.Changed()
+	c.refresh()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case j := <-c.joins:
+			c.announce(ctx, &wg, j)
+		case <-changed:
+			changed = c.cfg.Node.Changed()
+			c.refresh()
+		case <-c.wake:
+			c.refresh()
+			c.share(ctx, &wg)
+		}
+	}
+}
+
+// refresh brings the entries into line with the node's members.
+func (c *Cache) refresh() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	members := c.cfg.Node.Members()
+	for _, m := range members {
+		c.entry(m)
+	}
+	if len(c.entries) > len(members) {
+		maps.DeleteFunc(c.entries, func(id model.MAC, _ *entry) bool {
+			return !slices.ContainsFunc(members, func(m peer.Member) bool { return m.ID == id })
+		})
+		c.index()
+	}
+}
+
+// entry returns the entry for m, brought up to date.
+func (c *Cache) entry(m peer.Member) *entry {
+	e := c.entries[m.ID]
+	if e == nil {
+		e = &entry{}
+		c.entries[m.ID] = e
+	}
+	if !m.Alive || m.Run != e.Run {
+		e.delivered = 0
+	}
+	e.Member = m
+	return e
+}
+
+// sender returns the entry for the sender of a message.
+func (c *Cache) sender(name string) (*entry, error) {
+	m, err := c.cfg.Node.Lookup(name)
+	if err != nil {
+		return nil, err
+	}
+	return c.entry(m), nil
+}
+
+func (c *Cache) index() {
+	c.owners = make(map[model.MAC][]site)
+	for _, e := range c.entries {
+		for _, r := range e.about.Radios {
+			for _, b := range r.BSS {
+				c.owners[b.BSSID] = append(c.owners[b.BSSID], site{e, r.Channel.Freq})
+			}
+		}
+	}
+}
+
+// owner returns the living peer that serves bssid, or nil if that is not clear.
+// Where several APs have the BSSID, freq may tell them apart.
+func (c *Cache) owner(bssid model.MAC, freq int) *entry {
+	sites := slices.DeleteFunc(slices.Clone(c.owners[bssid]), func(s site) bool { return !s.peer.Alive })
+	for _, r := range c.snap.Radios {
+		if len(sites) > 0 && r.Serves(bssid) {
+			sites = append(sites, site{nil, r.Channel.Freq})
+		}
+	}
+	if len(sites) > 1 {
+		sites = slices.DeleteFunc(sites, func(s site) bool { return s.freq != freq })
+	}
+	if len(sites) != 1 {
+		return nil
+	}
+	return sites[0].peer
+}
+
+// Observe learns from a finished snapshot, and sets the pace of Run. Call it on
+// every turn of the loop.
+func (c *Cache) Observe(s *model.Snapshot) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.snap = s
+	strongest := make(map[*entry]int)
+	for _, n := range s.Neighbors {
+		if e := c.owner(n.BSSID, n.Channel.Freq); e != nil {
+			e.monitored = max(e.monitored, n.Seen+monitorTime)
+			if best, ok := strongest[e]; n.Signal.Known && (!ok || n.Signal.Value > best) {
+				strongest[e], e.signal = n.Signal.Value, n.Signal
+			}
+		}
+	}
+	maps.DeleteFunc(c.left, func(_ visit, at model.Seconds) bool { return s.Now-at > leftTime })
+	maps.DeleteFunc(c.stale, func(_ visit, d departure) bool { return s.Now-d.at > staleTime })
+	nudge(c.wake)
+}
+
+// nudge signals on c unless a signal is waiting already.
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Reported learns from a client's 802.11k beacon report. The channel may be zero.
+func (c *Cache) Reported(bssid model.MAC, ch model.Channel, dBm int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e := c.owner(bssid, ch.Freq); e != nil {
+		e.reported, e.clientSignal = c.cfg.Clock()+clientTime, model.Known(dBm)
+	}
+}
+
+// found returns our own evidence that e is a radio neighbour.
+func (e *entry) found(now model.Seconds) []model.Evidence {
+	var list []model.Evidence
+	if now < e.monitored {
+		list = append(list, model.EvidenceMonitor)
+	}
+	if now < e.reported {
+		list = append(list, model.EvidenceReport)
+	}
+	if now < e.roamed {
+		list = append(list, model.EvidenceRoam)
+	}
+	return list
+}
+
+// A view is the neighbourhood at one instant.
+type view struct {
+	now  model.Seconds
+	self model.MAC
+	hops map[model.MAC]int
+}
+
+func (c *Cache) view() view {
+	v := view{now: c.cfg.Clock(), self: c.cfg.Node.Self().ID, hops: make(map[model.MAC]int)}
+	for id, e := range c.entries {
+		if !e.Alive || v.evidence(e) == nil {
+			continue
+		}
+		v.hops[id] = 1
+		for _, next := range e.about.Neighbors {
+			if far := c.entries[next]; far != nil && far.Alive && v.hops[next] == 0 {
+				v.hops[next] = 2
+			}
+		}
+	}
+	return v
+}
+
+func (v view) evidence(e *entry) []model.Evidence {
+	list := e.found(v.now)
+	if slices.Contains(e.about.Found, v.self) {
+		list = append(list, model.EvidenceTold)
+	}
+	return list
+}
+
+// far reports whether e is known to be more than two hops away. An AP that has
+// no neighbours yet could be anywhere.
+func (v view) far(e *entry) bool {
+	return v.hops[e.ID] == 0 && len(v.hops) > 0 && len(e.about.Neighbors) > 0
+}
+
+func (v view) signal(e *entry) model.Maybe[int] {
+	if v.now < e.monitored && e.signal.Known {
+		return e.signal
+	}
+	return e.freshLoad(v.now).Signal
+}
+
+// Peers returns the peers, sorted by name, for a snapshot.
+func (c *Cache) Peers() []model.Peer {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	v := c.view()
+	peers := make([]model.Peer, 0, len(c.entries))
+	for _, e := range c.entries {
+		p := model.Peer{
+			Name: e.Name, Address: e.Addr.Addr().String(), Version: e.Version,
+			Alive: e.Alive, Seen: e.Seen, Roams: e.roams,
+		}
+		if e.Alive {
+			p.Hops, p.Evidence, p.Signal = v.hops[e.ID], v.evidence(e), v.signal(e)
+			p.Radios = e.radios(v.now)
+			for _, id := range e.about.Neighbors {
+				if n := c.entries[id]; n != nil && n.Alive {
+					p.Neighbors = append(p.Neighbors, n.Name)
+				}
+			}
+			slices.Sort(p.Neighbors)
+		}
+		peers = append(peers, p)
+	}
+	slices.SortFunc(peers, func(a, b model.Peer) int { return cmp.Compare(a.Name, b.Name) })
+	return peers
+}
+
+func (e *entry) freshLoad(now model.Seconds) load {
+	if now-e.loaded > loadTime {
+		return load{}
+	}
+	return e.load
+}
+
+// radios joins e's description and its load.
+func (e *entry) radios(now model.Seconds) []model.PeerRadio {
+	load := e.freshLoad(now)
+	var radios []model.PeerRadio
+	for _, r := range e.about.Radios {
+		l := load.Radios[r.Name]
+		radio := model.PeerRadio{Name: r.Name, Channel: r.Channel, Used: l.Used, Free: l.Free}
+		for _, b := range r.BSS {
+			n, known := l.Stations[b.BSSID]
+			radio.BSS = append(radio.BSS, model.PeerBSS{
+				BSSID: b.BSSID, SSID: b.SSID, Security: b.Security, Shared: b.Shared, Report: b.Report,
+				Stations: model.Maybe[int]{Value: n, Known: known},
+			})
+		}
+		radios = append(radios, radio)
+	}
+	return radios
+}
+
+// sleep waits for d, and reports whether ctx outlasted it.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,94 @@
+package neighbor
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"smartap/core/model"
+	"smartap/core/peer"
+)
+
+// Diagnose returns the doctor's findings on the group.
+func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
+	var r report
+	alive := 0
+	for _, p := range s.Peers {
+		if p.Alive {
+			alive++
+		}
+	}
+	switch {
+	case !status.Enabled:
+		r.add(model.Warning, "If you have other APs, run `smartap keygen` once and set the result as option key in config peers on each.",
+			"there is no key, so this AP works alone")
+	case status.Address == "":
+		r.add(model.Problem, "Set option device in config peers to the LAN that the APs share.",
+			"not listening for peers: %s", status.Error)
+	case alive == 0:
+		r.add(model.Warning, "Give the other APs the same key, and let UDP through between them. List those in other subnets as addresses in config peers.",
+			"no peer answers on %s", status.Address)
+	default:
+		r.add(model.OK, "", "%d of %d peers are up", alive, len(s.Peers))
+	}
+	for _, st := range status.Strangers {
+		if st.Reason == peer.WrongKey {
+			r.add(model.Problem, "If that AP is yours, give both the same option key in config peers.",
+				"the AP at %v uses another key", st.Address)
+		} else {
+			r.add(model.Problem, "Upgrade smartap on this AP.", "the AP at %v speaks a protocol that this one does not", st.Address)
+		}
+	}
+	if n := status.Dropped.Forged + status.Dropped.Replayed; n > 0 {
+		r.add(model.Warning, "They changed nothing. If the count grows, look for a loop in the LAN or a device that meddles.",
+			"%d messages were forged, damaged or repeated", n)
+	}
+	for _, p := range s.Peers {
+		if !p.Alive {
+			r.add(model.Warning, "", "peer %s at %s is down; last heard %v ago", p.Name, p.Address, s.Now-p.Seen)
+		}
+		r.duplicates(s, &p)
+	}
+	return r
+}
+
+type report []model.Finding
+
+func (r *report) add(level model.Level, fix, format string, args ...any) {
+	*r = append(*r, model.Finding{Level: level, Topic: "peers", Text: fmt.Sprintf(format, args...), Fix: fix})
+}
+
+// duplicates reports the BSSIDs that p and we both serve.
+func (r *report) duplicates(s *model.Snapshot, p *model.Peer) {
+	for _, ours := range s.Radios {
+		for _, b := range ours.BSSs {
+			switch radio, theirs, ok := p.Serves(b.BSSID); {
+			case !ok || !ours.Up:
+			case !theirs.Shared || theirs.SSID != b.SSID:
+				r.add(model.Problem, "Remove or change option macaddr in /etc/config/wireless on one of them; a copied configuration is the usual cause.",
+					"duplicate BSSID: %s and peer %s both use %v", b.Iface, p.Name, b.BSSID)
+			case radio.Channel.Freq == ours.Channel.Freq && (p.Hops > 0 || len(p.Neighbors) == 0):
+				r.add(model.Problem, "Move one with `smartap switch`, or leave the channel on 'auto' for the channel plugin.",
+					"%s and peer %s share the BSSID %v and channel %v, so both may answer one client", b.Iface, p.Name, b.BSSID, ours.Channel)
+			}
+		}
+	}
+}
+
+// Diagnose returns the doctor's findings on the 802.11k lists.
+func (k *Keeper) Diagnose() []model.Finding {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	var r report
+	for _, iface := range slices.Sorted(maps.Keys(k.troubles)) {
+		err, fix := k.troubles[iface], ""
+		if errors.Is(err, errOff) {
+			fix = "Set option ieee80211k '1' on that wifi-iface in /etc/config/wireless."
+		}
+		if k.snap.Load().BSS(iface) != nil {
+			r.add(model.Warning, fix, "%s gives clients no neighbour list: %v", iface, err)
+		}
+	}
+	return r
+}

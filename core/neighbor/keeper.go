@@ -1,0 +1,239 @@
+package neighbor
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+)
+
+const (
+	// A list is read back every checkTime, since hostapd forgets it on a restart.
+	// While 802.11k is off each look puts an error in the system log, so looks
+	// become rarer, down to one in slowCheck.
+	checkTime model.Seconds = 10
+	slowCheck model.Seconds = 10 * 60
+
+	tidyTime = time.Second
+)
+
+// Control is the part of [hostapd.Conn] that a Keeper uses.
+type Control interface {
+	Neighbors(context.Context) ([]hostapd.Neighbor, error)
+	SetNeighbor(context.Context, hostapd.Neighbor) error
+	RemoveNeighbor(context.Context, hostapd.Neighbor) error
+	DropStation(context.Context, model.MAC) error
+}
+
+// KeeperConfig describes a Keeper. All fields are required.
+type KeeperConfig struct {
+	Cache *Cache
+	// Control returns hostapd's socket for an interface.
+	Control func(iface string) (Control, error)
+	// Enable turns 802.11k on for an interface.
+	Enable func(ctx context.Context, iface string) error
+	// Allowed says what the keeper may change at present.
+	Allowed func() (lists, associations bool)
+}
+
+// A Keeper keeps hostapd in step with a Cache.
+type Keeper struct {
+	cfg  KeeperConfig
+	wake chan struct{}
+	snap atomic.Pointer[model.Snapshot]
+	kept map[string]*kept // by interface; Run's alone
+
+	mu       sync.Mutex
+	troubles map[string]error // by interface
+}
+
+// kept is the state of one BSS's list.
+type kept struct {
+	bssid   model.MAC
+	ifindex int
+	channel model.Channel
+	own     model.NeighborReport
+	want    []hostapd.Neighbor
+	set     []hostapd.Neighbor // what we may have put there
+	enabled bool
+	due     model.Seconds
+	pause   model.Seconds
+}
+
+// NewKeeper returns a keeper that does nothing until it is run.
+func NewKeeper(cfg KeeperConfig) *Keeper {
+	return &Keeper{cfg: cfg, wake: make(chan struct{}, 1), kept: make(map[string]*kept), troubles: make(map[string]error)}
+}
+
+// Observe passes s to the cache, and sets the pace of Run. It does not block.
+func (k *Keeper) Observe(s *model.Snapshot) {
+	k.cfg.Cache.Observe(s)
+	k.snap.Store(s)
+	nudge(k.wake)
+}
+
+// Run works until ctx ends. It then takes its entries out of hostapd's lists,
+// where they would go stale.
+func (k *Keeper) Run(ctx context.Context) error {
+	for {
+		select {
+		case <-k.wake:
+			lists, associations := k.cfg.Allowed()
+			if associations {
+				k.drop(ctx)
+			}
+			k.list(ctx, lists)
+		case <-ctx.Done():
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTime)
+			defer cancel()
+			for iface, b := range k.kept {
+				if b.want = nil; len(b.set) > 0 {
+					_ = k.sync(ctx, iface, b) // hostapd may be stopping too
+				}
+			}
+			return nil
+		}
+	}
+}
+
+func (k *Keeper) drop(ctx context.Context) {
+	for _, st := range k.cfg.Cache.abandoned() {
+		ctl, err := k.cfg.Control(st.Iface)
+		if err == nil {
+			err = ctl.DropStation(ctx, st.MAC)
+		}
+		log := k.cfg.Cache.cfg.Log
+		if err != nil {
+			log.Warnf("%s: dropping %v, which has roamed: %v", st.Iface, st.MAC, err)
+		} else {
+			log.Debugf("%s: dropped %v, which has roamed", st.Iface, st.MAC)
+		}
+	}
+}
+
+// list brings up to date each list that has changed or is due for a check.
+func (k *Keeper) list(ctx context.Context, allowed bool) {
+	s, lists := k.snap.Load(), k.cfg.Cache.lists()
+	maps.DeleteFunc(k.kept, func(iface string, _ *kept) bool { return s.BSS(iface) == nil })
+	reports := make(map[model.MAC]model.NeighborReport)
+	for iface, want := range lists {
+		bss := s.BSS(iface)
+		if bss == nil { // the cache has a newer snapshot
+			continue
+		}
+		b := k.kept[iface]
+		if b == nil || b.bssid != bss.BSSID || b.ifindex != bss.Ifindex {
+			b = &kept{bssid: bss.BSSID, ifindex: bss.Ifindex}
+			k.kept[iface] = b
+		}
+		if !allowed {
+			want = nil
+		}
+		ch := s.Radio(iface).Channel
+		changed := ch != b.channel || !slices.EqualFunc(want, b.want, same)
+		if b.want, b.channel = want, ch; changed || s.Now >= b.due {
+			err := k.sync(ctx, iface, b)
+			if b.pause = min(2*b.pause, slowCheck); !errors.Is(err, errOff) || b.pause == 0 {
+				b.pause = checkTime
+			}
+			b.due = s.Now + b.pause
+			if len(want) == 0 {
+				err = nil
+			}
+			k.note(iface, err)
+		}
+		reports[b.bssid] = b.own
+	}
+	k.cfg.Cache.setReports(reports)
+}
+
+func same(a, b hostapd.Neighbor) bool { return sameKey(a, b) && bytes.Equal(a.Report, b.Report) }
+
+func sameKey(a, b hostapd.Neighbor) bool { return a.BSSID == b.BSSID && a.SSID == b.SSID }
+
+var errOff = errors.New("802.11k is off")
+
+// sync makes our entries in hostapd's list equal b.want, and leaves alone those
+// that somebody else has made for APs outside the group.
+func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
+	if len(b.want) == 0 && len(b.set) == 0 && !k.cfg.Cache.hasPeers() {
+		return nil
+	}
+	ctl, err := k.cfg.Control(iface)
+	if err != nil {
+		return err
+	}
+	have, err := k.read(ctx, iface, ctl, b)
+	if err != nil {
+		return err
+	}
+	var ours []hostapd.Neighbor
+	for _, n := range have {
+		if n.BSSID == b.bssid {
+			b.own = n.Report
+		} else if len(b.want) > 0 && k.cfg.Cache.inGroup(n.BSSID) ||
+			slices.ContainsFunc(b.set, func(o hostapd.Neighbor) bool { return sameKey(n, o) }) {
+			ours = append(ours, n)
+		}
+	}
+
+	// hostapd adds at the head, so only a tail that is right can stay.
+	add := b.want
+	for len(add) > 0 && len(ours) > 0 && same(add[len(add)-1], ours[len(ours)-1]) {
+		add, ours = add[:len(add)-1], ours[:len(ours)-1]
+	}
+	b.set = slices.Concat(b.want, ours)
+	for _, n := range ours {
+		if err := ctl.RemoveNeighbor(ctx, n); err != nil {
+			return err
+		}
+	}
+	b.set = b.want
+	for _, n := range slices.Backward(add) {
+		if err := ctl.SetNeighbor(ctx, n); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// read returns hostapd's list. If we have something to put there, it first
+// turns 802.11k on.
+func (k *Keeper) read(ctx context.Context, iface string, ctl Control, b *kept) ([]hostapd.Neighbor, error) {
+	b.own = nil
+	have, err := ctl.Neighbors(ctx)
+	off := errors.Is(err, hostapd.ErrFailed)
+	// Once even if the list is on, for the sake of beacon reports.
+	if len(b.want) > 0 && (off || !b.enabled) {
+		b.enabled = true
+		if enableErr := k.cfg.Enable(ctx, iface); off && enableErr != nil {
+			return nil, fmt.Errorf("%w, and turning it on failed: %w", errOff, enableErr)
+		}
+		have, err = ctl.Neighbors(ctx)
+	}
+	if errors.Is(err, hostapd.ErrFailed) {
+		return nil, errOff
+	}
+	return have, err
+}
+
+func (k *Keeper) note(iface string, err error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if err == nil {
+		delete(k.troubles, iface)
+		return
+	}
+	if k.troubles[iface] == nil {
+		k.cfg.Cache.cfg.Log.Warnf("%s: no neighbour list: %v", iface, err)
+	}
+	k.troubles[iface] = err
+}

@@ -1,0 +1,107 @@
+package neighbor
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+)
+
+const (
+	// maxListed bounds an 802.11k list. Guesses fill it only up to shortList, as
+	// each can cost a client a channel to scan.
+	maxListed = 16
+	shortList = 6
+
+	faint = -100 // dBm, for a neighbour whose signal is unknown
+)
+
+// ranked returns the living peers, best first: radio neighbours, by how often
+// clients go there and then by signal; their neighbours; the rest. Small
+// differences are ignored, so that the order holds still.
+func (c *Cache) ranked(v view) []*entry {
+	var list []*entry
+	for _, e := range c.entries {
+		if e.Alive {
+			list = append(list, e)
+		}
+	}
+	distance := func(e *entry) int { return cmp.Or(v.hops[e.ID], 3) }
+	signal := func(e *entry) int { return v.signal(e).Or(e.clientSignal.Or(faint)) / 4 }
+	slices.SortFunc(list, func(a, b *entry) int {
+		return cmp.Or(
+			cmp.Compare(distance(a), distance(b)),
+			cmp.Compare(bits.Len(uint(b.roams)), bits.Len(uint(a.roams))),
+			cmp.Compare(signal(b), signal(a)),
+			a.ID.Compare(b.ID),
+		)
+	})
+	return list
+}
+
+// lists returns, by interface, what each of our BSSs should tell clients.
+func (c *Cache) lists() map[string][]hostapd.Neighbor {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	v := c.view()
+	ranked, own := c.ranked(v), c.ownRadios()
+	// Without a monitor radio we learn of neighbours from clients, who would
+	// never find one that the list leaves out.
+	deaf := !slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Source == model.SourceMonitor })
+
+	lists := make(map[string][]hostapd.Neighbor)
+	for _, r := range c.snap.Radios {
+		for _, b := range r.BSSs {
+			if !r.Up || c.cfg.Role(b.SSID) != Ordinary {
+				continue
+			}
+			list := appendMatches(nil, b, own, maxListed)
+			for _, e := range ranked {
+				if v.hops[e.ID] == 1 {
+					list = appendMatches(list, b, e.about.Radios, maxListed)
+				} else if deaf || len(v.hops) == 0 {
+					list = appendMatches(list, b, e.about.Radios, shortList)
+				}
+			}
+			lists[b.Iface] = list
+		}
+	}
+	return lists
+}
+
+// appendMatches adds to list those BSSs of radios that a client of from could
+// move to, higher bands first.
+func appendMatches(list []hostapd.Neighbor, from model.BSS, radios []radio, limit int) []hostapd.Neighbor {
+	for _, r := range slices.SortedStableFunc(slices.Values(radios), func(a, b radio) int { return b.Channel.Freq - a.Channel.Freq }) {
+		for _, b := range r.BSS {
+			if len(list) < limit && b.SSID == from.SSID && b.BSSID != from.BSSID && !b.Shared &&
+				(b.Security == "") == (len(from.Security.KeyMgmt) == 0) &&
+				!slices.ContainsFunc(list, func(n hostapd.Neighbor) bool { return n.BSSID == b.BSSID }) {
+				list = append(list, hostapd.Neighbor{BSSID: b.BSSID, SSID: b.SSID, Report: b.Report})
+			}
+		}
+	}
+	return list
+}
+
+// inGroup reports whether bssid is, or was when it died, a peer's or ours.
+func (c *Cache) inGroup(bssid model.MAC) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.owners[bssid]) > 0 || c.serves(bssid)
+}
+
+// setReports records hostapd's reports of our own BSSs.
+func (c *Cache) setReports(reports map[model.MAC]model.NeighborReport) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.reports = reports
+}
+
+func (c *Cache) hasPeers() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.entries) > 0
+}

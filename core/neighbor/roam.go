@@ -1,0 +1,224 @@
+package neighbor
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"smartap/core/model"
+	"smartap/core/peer"
+)
+
+const joinedMethod peer.Method[joined, roamed] = "neighbor.joined/1"
+
+const (
+	// Anyone can associate with an open network, so arrivals are rationed.
+	joinRate = 20 // a second
+	maxJoins = 64
+	// maxVisits bounds the stations remembered as having left, and as stale.
+	maxVisits = 512
+	// maxGuesses is how many peers that are not known to be neighbours hear of
+	// each arrival, in case the client came from there.
+	maxGuesses = 16
+
+	joinedTimeout = time.Second
+	// leftTime is how long a station that has left may take to turn up elsewhere.
+	leftTime model.Seconds = 30
+	// roamTime is the longest silence after which that is evidence of nearness.
+	roamTime model.Seconds = 10
+	// An association is dropped once the station has been elsewhere and silent
+	// here for quietTime. If that has not happened by staleTime, it is kept.
+	quietTime model.Seconds = 1
+	staleTime model.Seconds = 10
+)
+
+// joined says that a station has associated with the sender.
+type joined struct {
+	Station model.MAC  `json:"station"`
+	BSSID   model.MAC  `json:"bssid"`
+	SSID    model.SSID `json:"ssid"`
+}
+
+// roamed answers whether it came straight from the receiver.
+type roamed struct {
+	Roamed bool `json:"roamed"`
+}
+
+// A visit is a station on a network. Addresses are easily copied, so what one
+// does on a guest network says nothing of the same address on another.
+type visit struct {
+	station model.MAC
+	ssid    model.SSID
+}
+
+// A departure is the news that a station has associated elsewhere.
+type departure struct {
+	at model.Seconds
+	to model.MAC // the BSSID
+}
+
+// OnRoam has fn called when a station that is or was lately ours associates
+// with a peer. It must not block.
+func (c *Cache) OnRoam(fn func(sta model.MAC, peer string, bssid model.MAC)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.onRoam = append(c.onRoam, fn)
+}
+
+// ordinary returns our BSS on iface, if clients roam to and from it by themselves.
+func (c *Cache) ordinary(iface string) *model.BSS {
+	if b := c.snap.BSS(iface); b != nil && c.cfg.Role(b.SSID) == Ordinary {
+		return b
+	}
+	return nil
+}
+
+// Joined tells the peers that sta has associated with, and been authorized on,
+// our BSS on iface.
+func (c *Cache) Joined(iface string, sta model.MAC) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b := c.ordinary(iface)
+	if b == nil {
+		return
+	}
+	j := joined{sta, b.BSSID, b.SSID}
+	delete(c.left, visit{sta, b.SSID})
+	c.depart(j) // it may have come from another of our radios
+	if len(c.joins) < cap(c.joins) && c.pace.Allow() {
+		c.joins <- j
+	}
+}
+
+// Left notes that sta is no longer associated with our BSS on iface.
+func (c *Cache) Left(iface string, sta model.MAC) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b := c.ordinary(iface)
+	if b == nil || len(c.left) >= maxVisits {
+		return
+	}
+	if d, ok := c.stale[visit{sta, b.SSID}]; !ok || d.to == b.BSSID { // else we know where it went
+		c.left[visit{sta, b.SSID}] = c.cfg.Clock()
+	}
+}
+
+func (c *Cache) depart(j joined) {
+	v := visit{j.Station, j.SSID}
+	if _, ok := c.stale[v]; ok || len(c.stale) < maxVisits {
+		c.stale[v] = departure{c.cfg.Clock(), j.BSSID}
+	}
+}
+
+// announce sends j to the peers that the station may have come from.
+func (c *Cache) announce(ctx context.Context, wg *sync.WaitGroup, j joined) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	v := c.view()
+	var near, guesses []*entry
+	for _, e := range c.entries {
+		switch {
+		case !e.Alive || !e.about.serves(j.SSID):
+		case v.hops[e.ID] == 1:
+			near = append(near, e)
+		default:
+			guesses = append(guesses, e)
+		}
+	}
+	rand.Shuffle(len(guesses), func(a, b int) { guesses[a], guesses[b] = guesses[b], guesses[a] })
+	slices.SortStableFunc(guesses, func(a, b *entry) int { return v.hops[b.ID] - v.hops[a.ID] })
+
+	for _, e := range append(near, guesses[:min(len(guesses), maxGuesses)]...) {
+		name := e.Name
+		wg.Go(func() {
+			ctx, cancel := context.WithTimeout(ctx, joinedTimeout)
+			defer cancel()
+			// If this fails, the old association lasts until hostapd times it out.
+			if r, err := joinedMethod.Call(ctx, c.cfg.Node, name, j); err == nil && r.Roamed {
+				c.mu.Lock()
+				defer c.mu.Unlock()
+				e.countRoam(c.cfg.Clock())
+			}
+		})
+	}
+}
+
+func (d *description) serves(ssid model.SSID) bool {
+	return slices.ContainsFunc(d.Radios, func(r radio) bool {
+		return slices.ContainsFunc(r.BSS, func(b bss) bool { return b.SSID == ssid })
+	})
+}
+
+func (e *entry) countRoam(now model.Seconds) {
+	e.roams++
+	e.roamed = now + clientTime
+}
+
+func (c *Cache) serveJoined(_ context.Context, from string, j joined) (roamed, error) {
+	c.mu.Lock()
+	e, err := c.sender(from)
+	silence, ours := c.silence(j)
+	if err != nil || !ours {
+		c.mu.Unlock()
+		return roamed{}, err
+	}
+	// If it has already turned up at another peer, this roam began there.
+	earlier, passed := c.stale[visit{j.Station, j.SSID}]
+	direct := silence <= roamTime && (!passed || c.serves(earlier.to))
+	if direct {
+		e.countRoam(c.cfg.Clock())
+	}
+	delete(c.left, visit{j.Station, j.SSID})
+	c.depart(j)
+	listeners := c.onRoam
+	c.mu.Unlock()
+
+	for _, fn := range listeners {
+		fn(j.Station, from, j.BSSID)
+	}
+	return roamed{direct}, nil
+}
+
+func (c *Cache) serves(bssid model.MAC) bool {
+	return slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Serves(bssid) })
+}
+
+// silence returns the time since we last had the station of j, if we did.
+func (c *Cache) silence(j joined) (model.Seconds, bool) {
+	if c.cfg.Role(j.SSID) != Ordinary {
+		return 0, false
+	}
+	v := visit{j.Station, j.SSID}
+	if at, ok := c.left[v]; ok {
+		return c.cfg.Clock() - at, true
+	}
+	if d, ok := c.stale[v]; ok && c.serves(d.to) { // it joined us since the snapshot, perhaps
+		return c.cfg.Clock() - d.at, true
+	}
+	for _, st := range c.snap.Stations {
+		if st.MAC == j.Station && st.SSID == j.SSID {
+			return st.Inactive.Or(0), true
+		}
+	}
+	return 0, false
+}
+
+// abandoned returns the associations whose stations have gone elsewhere. The
+// news could have crossed with a station on its way back, so it is believed
+// only when the radio agrees.
+func (c *Cache) abandoned() []model.Station {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var list []model.Station
+	for _, st := range c.snap.Stations {
+		d, ok := c.stale[visit{st.MAC, st.SSID}]
+		since := c.snap.Now - d.at
+		if ok && st.BSSID != d.to && since >= quietTime &&
+			st.Inactive.Or(quietTime) >= quietTime && st.Connected.Or(since) >= since {
+			list = append(list, st)
+		}
+	}
+	return list
+}

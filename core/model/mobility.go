@@ -31,6 +31,9 @@ type Client struct {
 
 	// Held says why it may not be moved now, or is empty.
 	Held string `json:"held,omitempty"`
+	// Stubborn is set if asking it is of no use, so that only a disconnection
+	// could move it.
+	Stubborn bool `json:"stubborn"`
 	// Refusals counts the requests in a row that it did not follow.
 	Refusals int `json:"refusals"`
 
@@ -74,6 +77,11 @@ const (
 	HeardByProbe   Hearing = "probe"   // that AP received a probe request
 	HeardByServing Hearing = "serving" // the radio that serves it is in the same box
 )
+
+// Peer returns the peer with the given name, or nil.
+func (s *Snapshot) Peer(name string) *Peer {
+	return find(s.Peers, func(p *Peer) bool { return p.Name == name })
+}
 
 // Targets lists the other BSSs that offer the network of st: our own, and then
 // those of the peers that are alive, near or far.

@@ -1,0 +1,196 @@
+package steer
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+
+	"smartap/core/model"
+)
+
+const (
+	// maxAbsent bounds the clients remembered after they have left, and
+	// keepAbsent is for how long.
+	maxAbsent                = 512
+	keepAbsent model.Seconds = 24 * 3600
+
+	maxCandidates               = 8
+	keepCandidate model.Seconds = 60
+)
+
+// A client is what we know of one station. Steerer.mu guards it.
+type client struct {
+	mac  model.MAC
+	seen model.Seconds // last in a snapshot, or told of by a peer
+
+	// present is set if it was in the last snapshot. For some seconds after it has
+	// left for another BSS, that is only its old association.
+	present bool
+	left    model.Maybe[model.Seconds]
+
+	history
+	abilities
+
+	// These describe its stay on one BSS. at is zero while it is not ours.
+	at      model.Target
+	arrived model.Seconds
+	motion  motion
+	heard   map[model.Target]model.Candidate
+
+	listened  model.Seconds
+	round     int       // counts listens, to take turns by
+	measuring allowance // of rounds of beacon requests
+
+	// These are set while an action waits for such news.
+	arrivals chan model.Target
+	declined chan string
+	reports  chan []string
+}
+
+// settle starts a stay at t, or ends one if t is zero.
+func (c *client) settle(t model.Target, since model.Seconds) {
+	c.at, c.arrived, c.motion, c.heard = t, since, motion{}, nil
+	c.learnBand(t.Channel.Band())
+}
+
+func (c *client) learnBand(b model.Band) {
+	if b != "" && !slices.Contains(c.Bands, b) {
+		c.Bands = append(slices.Clip(c.Bands), b) // snapshots share the old list
+	}
+}
+
+// same reports whether a and b are one BSS, whatever its channel is now.
+func same(a, b model.Target) bool { return a.Peer == b.Peer && a.BSSID == b.BSSID }
+
+// Contribute fills in snap.Mobility. The stations and peers must be there already.
+func (s *Steerer) Contribute(snap *model.Snapshot) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	snap.Mobility.Clients = make([]model.Client, 0, len(snap.Stations))
+	for i := range snap.Stations {
+		st := &snap.Stations[i]
+		if radio := snap.Radio(st.Radio); radio != nil {
+			c := s.follow(snap.Now, st, model.Target{Peer: snap.Name, BSSID: st.BSSID, Channel: radio.Channel})
+			snap.Mobility.Clients = append(snap.Mobility.Clients, s.describe(snap.Now, st, c))
+		}
+	}
+	s.forget(snap.Now)
+}
+
+func (s *Steerer) record(mac model.MAC) *client {
+	if s.clients[mac] == nil {
+		s.clients[mac] = &client{mac: mac}
+	}
+	return s.clients[mac]
+}
+
+// follow brings the record of st, which is at here, up to date.
+func (s *Steerer) follow(now model.Seconds, st *model.Station, here model.Target) *client {
+	c := s.record(st.MAC)
+	c.seen = now
+	const ghost model.Seconds = 10
+	if within(c.left, now, ghost) && same(here, c.From) {
+		return c
+	}
+	if !c.present || !same(c.at, here) {
+		c.present = true
+		c.settle(here, now-st.Connected.Or(0))
+	}
+	if c.at != here { // the radio has switched channels
+		c.at, c.heard = here, nil
+	}
+	if signal, ok := st.Signal.Get(); ok {
+		c.motion.observe(now, float64(signal))
+	}
+	maps.DeleteFunc(c.heard, func(_ model.Target, cand model.Candidate) bool { return now-cand.At > keepCandidate })
+	s.inquire(c, st)
+	return c
+}
+
+func (s *Steerer) describe(now model.Seconds, st *model.Station, c *client) model.Client {
+	out := model.Client{
+		MAC: st.MAC, Transition: c.transition, Measurement: c.measurement, Bands: c.Bands,
+		Seamless: s.isSeamless(st), Refusals: c.refusals(now),
+	}
+	out.Stubborn = !out.Seamless && c.unsteerable(now) != nil
+	if err := s.held(now, st, c); err != nil {
+		out.Held = err.Error()
+	}
+	for _, cand := range c.candidates() {
+		if err := s.returning(now, c, cand.Target); err != nil {
+			cand.Held = err.Error()
+		}
+		out.Candidates = append(out.Candidates, cand)
+	}
+	return out
+}
+
+// candidates returns the strongest candidates, in order.
+func (c *client) candidates() []model.Candidate {
+	list := slices.SortedFunc(maps.Values(c.heard), func(a, b model.Candidate) int {
+		return cmp.Or(cmp.Compare(b.Signal, a.Signal), cmp.Compare(a.Peer, b.Peer), a.BSSID.Compare(b.BSSID))
+	})
+	return list[:min(len(list), maxCandidates)]
+}
+
+// forget drops the clients that left long ago, and the oldest if too many have.
+func (s *Steerer) forget(now model.Seconds) {
+	// Most that have left have no history worth keeping, but news of where they
+	// went can still be on its way.
+	const linger model.Seconds = 60
+	var absent []*client
+	for mac, c := range s.clients {
+		switch age := now - c.seen; {
+		case age <= 0:
+		case age > keepAbsent, age > linger && !c.Asked.Known:
+			delete(s.clients, mac)
+		default:
+			c.present = false
+			if age > linger {
+				c.settle(model.Target{}, now)
+			}
+			absent = append(absent, c)
+		}
+	}
+	if len(absent) > maxAbsent {
+		slices.SortFunc(absent, func(a, b *client) int { return cmp.Compare(b.seen, a.seen) })
+		for _, c := range absent[maxAbsent:] {
+			delete(s.clients, c.mac)
+		}
+	}
+}
+
+// motion tells from a station's signal whether it has moved since it arrived.
+type motion struct {
+	samples int
+	at      model.Seconds
+	last    float64
+	level   float64 // smoothed
+	jitter  float64 // mean step between samples
+	start   float64 // the level on arrival
+	moved   bool
+}
+
+func (m *motion) observe(now model.Seconds, signal float64) {
+	const (
+		settling = 4 // samples that make up the level on arrival
+		// The level must stray this many dB, and further where it fades.
+		stray       = 4
+		strayJitter = 2.5
+	)
+	if m.samples > 0 && now-m.at < 0.75 {
+		return
+	}
+	if m.samples > 0 {
+		m.jitter += (math.Abs(signal-m.last) - m.jitter) / float64(min(m.samples, 32))
+	}
+	m.samples++
+	m.at, m.last = now, signal
+	m.level += (signal - m.level) / float64(min(m.samples, settling))
+	if m.samples <= settling {
+		m.start = m.level
+	}
+	m.moved = m.moved || math.Abs(m.level-m.start) > stray+strayJitter*m.jitter
+}

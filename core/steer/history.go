@@ -1,0 +1,114 @@
+package steer
+
+import (
+	"slices"
+
+	"smartap/core/model"
+	"smartap/core/peer"
+)
+
+const (
+	// maxHistory bounds the moves remembered; it is the highest max_moves.
+	maxHistory = 60
+	// credit is how long after a request a roam still counts as following it.
+	credit model.Seconds = 30
+)
+
+// history is what the budgets need to know of a station. It travels with the
+// station, so that two APs cannot pass it back and forth on a budget each.
+type history struct {
+	// Tries holds when we last tried to move it, oldest first.
+	Tries []model.Seconds `json:"tries,omitempty"`
+	// Asked is when the last of those began, Moved when one last took effect,
+	// and Forced when it was last disconnected.
+	Asked  model.Maybe[model.Seconds] `json:"asked"`
+	Moved  model.Maybe[model.Seconds] `json:"moved"`
+	Forced model.Maybe[model.Seconds] `json:"forced"`
+	// Failures counts the tries since then, and Refusals the 802.11v requests
+	// among them.
+	Failures int `json:"failures"`
+	Refusals int `json:"refusals"`
+	// From is the BSS that it was on before this one.
+	From  model.Target `json:"from"`
+	Bands []model.Band `json:"bands"`
+}
+
+// shifted returns h with d added to its times.
+func (h history) shifted(d model.Seconds) history {
+	h.Tries = slices.Clone(h.Tries[max(0, len(h.Tries)-maxHistory):])
+	for i := range h.Tries {
+		h.Tries[i] += d
+	}
+	h.Asked.Value += d
+	h.Moved.Value += d
+	h.Forced.Value += d
+	return h
+}
+
+// within reports whether t is known and less than span before now.
+func within(t model.Maybe[model.Seconds], now, span model.Seconds) bool {
+	return t.Known && now-t.Value < span
+}
+
+// try spends the budget of one move. It counts as a failure until the station
+// turns up elsewhere.
+func (h *history) try(now model.Seconds) {
+	h.Refusals = h.refusals(now)
+	h.Tries = append(h.Tries[max(0, len(h.Tries)-maxHistory+1):], now)
+	h.Asked = model.Known(now)
+	h.Failures++
+}
+
+func (h *history) refusals(now model.Seconds) int {
+	if !within(h.Asked, now, forgive) {
+		return 0
+	}
+	return h.Refusals
+}
+
+// turnedUp notes that c has associated with to, and sends its history after it.
+func (s *Steerer) turnedUp(c *client, to model.Target) {
+	if c.at == (model.Target{}) || same(c.at, to) {
+		return
+	}
+	now := s.cfg.Clock()
+	if within(c.Asked, now, credit) && c.Failures > 0 {
+		c.Moved, c.Failures = model.Known(now), 0
+		if !within(c.Forced, now, credit) {
+			c.Refusals = 0
+		}
+	}
+	offer(c.arrivals, to)
+	from := c.at
+	c.From, c.left = from, model.Known(now)
+	c.settle(model.Target{}, now)
+	if to.Peer != from.Peer {
+		// If this is lost, the peer starts the station's budgets afresh.
+		_ = handOver.Send(s.cfg.Node, to.Peer, dossier{c.mac, c.shifted(-now)})
+	}
+}
+
+const handOver peer.Message[dossier] = "steer.history/1"
+
+// A dossier is a station's history with its times counted from the moment of
+// sending, since no two APs share a clock.
+type dossier struct {
+	Station model.MAC `json:"station"`
+	History history   `json:"history"`
+}
+
+func (s *Steerer) takeOver(from string, d dossier) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.cfg.Clock()
+	c := s.record(d.Station)
+	bands := c.Bands
+	c.history = d.History.shifted(now)
+	c.From.Peer, c.Bands, c.seen = from, bands, now
+	c.left.Known = false
+	for _, band := range []model.Band{model.Band2G, model.Band5G, model.Band6G} {
+		if slices.Contains(d.History.Bands, band) {
+			c.learnBand(band)
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package steer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+	"smartap/core/steer/internal/wnm"
+)
+
+const (
+	// A station is asked to measure once in reportCost on average, and for
+	// reportBurst/reportCost rounds as often as a plugin likes.
+	reportCost  model.Seconds = 10
+	reportBurst model.Seconds = 400
+	// One that leaves maxUnanswered rounds in a row unanswered is asked no more.
+	maxUnanswered = 3
+
+	// reportTimeout is the wait for a report, and reportLull for the next of
+	// the same answer. The lull also lets the station catch up on its traffic.
+	reportTimeout = 700 * time.Millisecond
+	reportLull    = 60 * time.Millisecond
+	maxReports    = 32
+)
+
+// mayAsk reports whether the station may be sent beacon requests.
+func (h *hearing) mayAsk(now model.Seconds) bool {
+	c := h.client
+	trial := c.measuring
+	return !h.observe && c.measurement.Or(true) && c.unanswered < maxUnanswered && c.arrivals == nil &&
+		trial.spend(now, reportCost, reportBurst)
+}
+
+// askStation has the station measure the beacons of targets. It measures ours
+// too, because what it hears cannot be compared with what we hear. Each request
+// is for one channel, which keeps its absences short, and a round takes in the
+// likeliest channel and one other.
+func (h *hearing) askStation(ctx context.Context, targets []model.Target) {
+	var freqs []int
+	for _, t := range targets {
+		if t.Channel.Freq != h.home.Channel.Freq && !slices.Contains(freqs, t.Channel.Freq) {
+			freqs = append(freqs, t.Channel.Freq)
+		}
+	}
+	c, reports := h.client, make(chan []string, maxReports)
+	h.mu.Lock()
+	c.measuring.spend(h.cfg.Clock(), reportCost, reportBurst)
+	c.reports = reports
+	h.mu.Unlock()
+
+	var all []wnm.BeaconReport
+	var err error
+	for _, freq := range append([]int{h.home.Channel.Freq}, inTurn(freqs, 1, 1, h.round)...) {
+		if err = h.request(ctx, freq); err != nil {
+			break
+		}
+		some, answered := collect(ctx, reports)
+		if all = append(all, some...); !answered {
+			break
+		}
+	}
+
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	c.reports = nil
+	switch {
+	case len(all) > 0:
+		c.measurement, c.unanswered = model.Known(true), 0
+		h.compare(all, targets)
+	case errors.Is(err, hostapd.ErrFailed), errors.Is(err, hostapd.ErrUnknownCommand):
+		c.measurement = model.Known(false)
+	default:
+		c.unanswered++
+	}
+}
+
+// request sends one beacon request, a passive one if the station or the channel
+// allows no other.
+func (h *hearing) request(ctx context.Context, freq int) error {
+	h.mu.Lock()
+	radar := freq >= 5260 && freq <= 5720
+	req := wnm.BeaconRequest{Station: h.station.MAC, SSID: h.station.SSID, Freq: freq, Passive: radar || h.client.passiveOnly}
+	h.mu.Unlock()
+
+	_, err := h.cfg.Radios.Request(ctx, h.station.Iface, req.Command())
+	if !errors.Is(err, hostapd.ErrFailed) || req.Passive {
+		return err
+	}
+	h.mu.Lock()
+	h.client.passiveOnly = true
+	h.mu.Unlock()
+	return h.request(ctx, freq)
+}
+
+// collect reads the answer to one request.
+func collect(ctx context.Context, events <-chan []string) (reports []wnm.BeaconReport, answered bool) {
+	wait := reportTimeout
+	for range maxReports {
+		select {
+		case args := <-events:
+			if r, ok := wnm.ParseBeaconReport(args); ok {
+				reports = append(reports, r)
+			}
+			answered, wait = true, reportLull
+		case <-time.After(wait):
+			return reports, answered
+		case <-ctx.Done():
+			return reports, false
+		}
+	}
+	return reports, answered
+}
+
+// compare makes candidates of the targets that the station reported.
+func (h *hearing) compare(reports []wnm.BeaconReport, targets []model.Target) {
+	signal := func(t model.Target) (float64, bool) {
+		for _, r := range slices.Backward(reports) {
+			if r.BSSID == t.BSSID && r.Channel == t.Channel.Number() {
+				return r.Signal, true
+			}
+		}
+		return 0, false
+	}
+	here, comparable := signal(h.home)
+	for _, t := range targets {
+		there, ok := signal(t)
+		if !ok {
+			continue
+		}
+		h.client.learnBand(t.Channel.Band())
+		h.cfg.Reported(t.BSSID, t.Channel, int(there))
+		if comparable {
+			h.note(model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: h.cfg.Clock()})
+		}
+	}
+}

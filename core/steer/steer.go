@@ -1,0 +1,144 @@
+package steer
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"smartap/core/dot11"
+	"smartap/core/hostapd"
+	"smartap/core/loop"
+	"smartap/core/model"
+	"smartap/core/peer"
+	"smartap/core/plan"
+	"smartap/plugins/mobility"
+)
+
+// Radios is the access that steering needs to this AP's radios.
+type Radios interface {
+	// Request sends a command to the hostapd of iface, as [hostapd.Conn.Request] does.
+	Request(ctx context.Context, iface, cmd string) (string, error)
+	// SendFrame sends a management frame from an interface.
+	SendFrame(ifindex int, frame []byte) error
+	// Call calls a ubus method that takes no arguments.
+	Call(ctx context.Context, object, method string, reply any) error
+	// Listen passes f what the spare radio hears on ch for d. It fails if there
+	// is no such radio.
+	Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error
+}
+
+// Seamless moves stations without making them reassociate.
+type Seamless interface {
+	// Handles reports whether the stations of ssid are its to move.
+	Handles(ssid model.SSID) bool
+	// Move returns nil once the station is at the peer. If its error is
+	// [errors.ErrUnsupported], it has touched nothing and steering may be tried.
+	Move(ctx context.Context, station model.MAC, peer string, bssid model.MAC) error
+}
+
+// Config is what a [Steerer] is made of. Every field is required.
+type Config struct {
+	Clock  model.Clock
+	Loop   *loop.Loop
+	Node   *peer.Node
+	Radios Radios
+	// Reported is told of each peer's BSS that a station reports, and must not block.
+	Reported func(bssid model.MAC, ch model.Channel, dBm int)
+}
+
+// A Steerer carries out [model.Listen] and [model.Move]. Its methods are safe
+// for concurrent use.
+type Steerer struct {
+	cfg Config
+
+	mu       sync.Mutex
+	limits   mobility.Limits
+	observe  bool
+	seamless Seamless
+	clients  map[model.MAC]*client
+	probes   probes
+	lending  allowance // of the spare radio's time, to peers
+	token    uint8
+}
+
+// New returns a steerer that serves cfg.Loop and cfg.Node. The loop must not be
+// running yet.
+func New(cfg Config) *Steerer {
+	s := &Steerer{cfg: cfg, clients: make(map[model.MAC]*client)}
+	cfg.Loop.Handle(model.KindListen, loop.Handler{
+		Rules: plan.Rules{Check: s.checkListen, Veto: s.vetoListen, Passive: true},
+		Run:   s.listen,
+	})
+	cfg.Loop.Handle(model.KindMove, loop.Handler{
+		Rules:   plan.Rules{Check: s.checkMove, Veto: s.vetoMove},
+		Run:     s.move,
+		Timeout: MoveTimeout,
+	})
+	scan.Handle(cfg.Node, s.answerScan)
+	handOver.Handle(cfg.Node, s.takeOver)
+	return s
+}
+
+// Configure sets the limits. With observe set, stations are sent nothing.
+func (s *Steerer) Configure(limits mobility.Limits, observe bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.limits, s.observe = limits, observe
+}
+
+// SetSeamless makes m the first choice for the networks that it handles. Its
+// Handles must not call back into s.
+func (s *Steerer) SetSeamless(m Seamless) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.seamless = m
+}
+
+// Event takes an event from the hostapd of iface. It does not block.
+func (s *Steerer) Event(iface string, e hostapd.Event) {
+	snap := s.cfg.Loop.Snapshot()
+	radio := snap.Radio(iface)
+	if radio == nil || radio.BSS(iface) == nil {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e.Name == "RX-PROBE-REQUEST" {
+		s.probes.add(e, radio.Channel.Freq, s.cfg.Clock())
+		return
+	}
+	mac, _ := e.MAC()
+	c := s.clients[mac]
+	if c == nil {
+		return
+	}
+	switch e.Name {
+	case "AP-STA-CONNECTED":
+		c.abilities = abilities{} // it may announce others this time
+		c.left.Known = false
+		s.turnedUp(c, model.Target{Peer: snap.Name, BSSID: radio.BSS(iface).BSSID, Channel: radio.Channel})
+	case "BSS-TM-RESP":
+		if status := e.Value("status_code"); status != "0" {
+			offer(c.declined, status)
+		}
+	case "BEACON-RESP-RX":
+		offer(c.reports, e.Args)
+	}
+}
+
+// Roamed notes that a station of ours has associated with a peer. It does not block.
+func (s *Steerer) Roamed(station model.MAC, peer string, bssid model.MAC) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := s.clients[station]; c != nil {
+		s.turnedUp(c, model.Target{Peer: peer, BSSID: bssid})
+	}
+}
+
+// offer sends v unless ch is nil or full: nobody is waiting for it then.
+func offer[T any](ch chan<- T, v T) {
+	select {
+	case ch <- v:
+	default:
+	}
+}

@@ -66,11 +66,19 @@ func TestMalformedData(t *testing.T) {
 }
 
 func TestWhatCannotBeSent(t *testing.T) {
-	for _, v := range []any{[]int{1}, "text", map[string]string{"a": "\x00"}, map[string]int{"\x00": 1}, math.NaN()} {
+	for _, v := range []any{[]int{1}, "text", map[string]int{"\x00": 1}, math.NaN()} {
 		if table, err := encode(v); err == nil {
 			t.Errorf("%#v became %x", v, table)
 		}
 	}
+}
+
+func TestNULDoesNotCutAString(t *testing.T) {
+	d, err := Encode(map[string]string{"v": "a\x00b"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	decodes(t, d, "a\ufffdb")
 }
 
 // FuzzFrame checks that what is read from the bus can be sent back.

@@ -6,8 +6,9 @@
 //
 // Arguments, replies and events are Go values that [encoding/json] turns into
 // objects, so its struct tags and marshalers apply. Integers are sent in 32
-// bits where they fit and in 64 otherwise, as the ubus command does.
-// [Data.Decode] describes the way back.
+// bits where they fit and in 64 otherwise, as the ubus command does. In
+// strings, NUL and bytes that are not UTF-8 become U+FFFD. [Data.Decode]
+// describes the way back.
 //
 // # Connections
 //

@@ -12,7 +12,17 @@ import (
 	"smartap/ubus/internal/wire"
 )
 
-// encode turns v into a table. Nil gives an empty one.
+// maxTable leaves room in a frame for what goes around a table.
+const maxTable = wire.MaxSize - 512
+
+// Encode turns v into a table, as is done to every value that is sent. It
+// serves to learn beforehand whether v fits in a message: if not, the error
+// wraps [ErrNoMemory].
+func Encode(v any) (Data, error) {
+	table, err := encode(v)
+	return Data{table}, err
+}
+
 func encode(v any) ([]byte, error) {
 	if d, ok := v.(Data); ok {
 		return d.table, nil
@@ -39,10 +49,7 @@ func encodeValue(dec *json.Decoder) (wire.Field, error) {
 	case json.Number:
 		return encodeNumber(v)
 	case string:
-		if strings.Contains(v, "\x00") {
-			return wire.Field{}, errors.New("ubus cannot carry a string with a NUL byte")
-		}
-		return wire.Field{Kind: wire.String, Value: wire.Text(v)}, nil
+		return wire.Field{Kind: wire.String, Value: wire.Text(strings.ReplaceAll(v, "\x00", "\ufffd"))}, nil
 	case bool:
 		if v {
 			return wire.Field{Kind: wire.Int8, Value: []byte{1}}, nil
@@ -74,8 +81,8 @@ func encodeMembers(dec *json.Decoder, table bool) (wire.Field, error) {
 			return f, err
 		}
 		member.Name = name
-		if f.Value = member.Append(f.Value); len(f.Value) > wire.MaxSize {
-			return f, wire.ErrTooLarge
+		if f.Value = member.Append(f.Value); len(f.Value) > maxTable {
+			return f, fmt.Errorf("%w: %w", ErrNoMemory, wire.ErrTooLarge)
 		}
 	}
 	_, err := dec.Token() // the closing bracket

@@ -119,11 +119,8 @@ func (c *Conn) serve(call wire.Frame, m Method) Status {
 	}
 
 	var status Status
-	switch {
-	case err == nil, errors.As(err, &status):
-		return status
-	case errors.Is(err, wire.ErrTooLarge):
-		return ErrNoMemory
+	if err != nil && !errors.As(err, &status) {
+		return ErrUnknown
 	}
-	return ErrUnknown
+	return status
 }

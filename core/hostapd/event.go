@@ -64,8 +64,16 @@ func parseEvent(msg string) (Event, bool) {
 // have been missed: hostapd has died or restarted, which is noticed within two
 // seconds, or hangs, or the reader has fallen 128 events behind. Attach again,
 // then read the state afresh.
-func (c *Conn) Events(ctx context.Context) (<-chan Event, error) {
-	s, err := c.attach(ctx)
+func (c *Conn) Events(ctx context.Context) (<-chan Event, error) { return c.events(ctx, "ATTACH") }
+
+// EventsWithProbes is like [Conn.Events], and adds an RX-PROBE-REQUEST for
+// each probe that the BSS answers.
+func (c *Conn) EventsWithProbes(ctx context.Context) (<-chan Event, error) {
+	return c.events(ctx, "ATTACH probe_rx_events=1")
+}
+
+func (c *Conn) events(ctx context.Context, cmd string) (<-chan Event, error) {
+	s, err := c.attach(ctx, cmd)
 	if err != nil {
 		return nil, c.errorf("ATTACH", err)
 	}
@@ -86,14 +94,14 @@ func (c *Conn) Events(ctx context.Context) (<-chan Event, error) {
 	return events, nil
 }
 
-func (c *Conn) attach(ctx context.Context) (*socket, error) {
+func (c *Conn) attach(ctx context.Context, cmd string) (*socket, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	s, err := connect(c.path, c.runDir)
 	if err != nil {
 		return nil, err
 	}
-	reply, _, err := s.roundTrip(ctx, "ATTACH")
+	reply, _, err := s.roundTrip(ctx, cmd)
 	if err = cmp.Or(err, refusal(reply)); err != nil {
 		s.close()
 		return nil, err

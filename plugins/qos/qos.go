@@ -77,7 +77,8 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 	if radio == nil || !radio.Up {
 		return model.Proposal{}, false
 	}
-	proposal := model.Proposal{Value: busy(s, radio), Threshold: p.settings.Busy}
+	_, busy := s.Load(radio)
+	proposal := model.Proposal{Value: busy.Or(0), Threshold: p.settings.Busy}
 	if _, held := p.needed[radio.Name]; held || inForce.Raised {
 		proposal.Threshold *= calm
 	}
@@ -100,27 +101,6 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 		proposal.Reason = "the calls have ended"
 	}
 	return proposal, raise != inForce.Raised
-}
-
-// busy estimates the share of the time in which the radio's channel is in use.
-// Some drivers have no survey and others a lazy one, so the stations' own
-// traffic sets a floor.
-func busy(s *model.Snapshot, radio *model.Radio) float64 {
-	// The part of the PHY rate that preambles, acknowledgements and back-off leave.
-	const efficiency = 0.7
-	airtime := func(bytes float64, rate model.Maybe[float64]) float64 {
-		if rate.Or(0) <= 0 {
-			return 0
-		}
-		return bytes * 8 / (rate.Value * 1e6 * efficiency)
-	}
-	var own float64
-	for _, st := range s.Stations {
-		if t, ok := st.Traffic.Get(); ok && st.Radio == radio.Name {
-			own += max(t.Airtime.Or(0), airtime(t.TxBytes, st.TxRate)+airtime(t.RxBytes, st.RxRate))
-		}
-	}
-	return min(1, max(own, radio.Busy.Or(0)))
 }
 
 // mark decides how one station's calls should be queued.

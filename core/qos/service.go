@@ -1,0 +1,286 @@
+package qos
+
+import (
+	"context"
+	"maps"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"smartap/core/model"
+	"smartap/core/nl80211"
+	"smartap/core/qos/internal/nft"
+)
+
+const (
+	// restoreTimeout leaves time before procd kills a daemon that it has stopped.
+	restoreTimeout = 3 * time.Second
+	// abandoned is how long after its last call a radio is restored even though
+	// no plugin asks. It is more than the longest hold.
+	abandoned model.Seconds = 330
+)
+
+// Options are what a [Service] needs from the daemon.
+type Options struct {
+	Kernel             *nl80211.Client
+	HostapdDir, RunDir string
+	Clock              model.Clock
+	Log                logrus.FieldLogger
+	// Wake asks for a new snapshot, as a call has begun or ended.
+	Wake func()
+}
+
+// A Service finds calls and keeps them clear. It is safe for concurrent use.
+type Service struct {
+	sys   system
+	clock model.Clock
+	log   logrus.FieldLogger
+	wake  func()
+
+	// These pass data to and from the loop, which must never wait for mu.
+	inbox     chan *model.Snapshot
+	published atomic.Pointer[model.QoS]
+
+	mu       sync.Mutex // held while talking to the kernel and to hostapd
+	cfg      Config
+	stopped  bool
+	view     *model.Snapshot // only its time, radios and stations
+	networks []*network
+	sorter   sorter
+	detector detector
+
+	// What the plugin asked for.
+	marks  map[model.MAC]mark
+	raised map[string]raise
+
+	journal  journal
+	attempts map[change]attempt // at the changes that are wished for
+	stuck    map[change]attempt // at undoing the others
+}
+
+// A mark is a [model.Mark] in force.
+type mark struct {
+	flows  []model.Flow
+	uplink []uint8 // the DSCPs that the station should send as voice
+}
+
+// A raise is a [model.Access] in force.
+type raise struct {
+	model.Access
+	called model.Seconds // when the radio last had a call
+}
+
+// New returns a service that does nothing until it is run.
+func New(o Options, cfg Config) *Service {
+	return newService(linux{o.Kernel, o.HostapdDir, o.RunDir}, o, cfg)
+}
+
+func newService(sys system, o Options, cfg Config) *Service {
+	s := &Service{
+		sys: sys, clock: o.Clock, log: o.Log, wake: o.Wake, cfg: cfg,
+		inbox:    make(chan *model.Snapshot, 1),
+		view:     new(model.Snapshot),
+		sorter:   sorter{sys: sys},
+		marks:    make(map[model.MAC]mark),
+		raised:   make(map[string]raise),
+		journal:  journal{path: filepath.Join(o.RunDir, "qos.json")},
+		attempts: make(map[change]attempt),
+		stuck:    make(map[change]attempt),
+	}
+	if err := s.journal.load(); err != nil {
+		s.log.WithError(err).Warn("cannot tell what an earlier run changed; restart Wi-Fi to be sure that nothing is left")
+	}
+	s.publish()
+	return s
+}
+
+// Run first undoes what an earlier run left behind. It then works until ctx
+// ends, and undoes its own changes.
+func (s *Service) Run(ctx context.Context) error {
+	s.locked(func() { s.restore(ctx) })
+	defer s.locked(func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), restoreTimeout)
+		defer cancel()
+		s.stopped = true
+		s.restore(ctx)
+	})
+
+	poll := time.NewTimer(slowPoll.Duration())
+	defer poll.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case view := <-s.inbox:
+			s.locked(func() { s.follow(ctx, view) })
+		case <-poll.C:
+			var changed bool
+			s.locked(func() {
+				changed = s.detect()
+				poll.Reset(s.detector.interval().Duration())
+			})
+			if changed {
+				s.wake()
+			}
+		}
+	}
+}
+
+// Configure restores everything, and starts afresh with cfg. Calls stay known.
+func (s *Service) Configure(ctx context.Context, cfg Config) {
+	s.locked(func() {
+		s.restore(ctx)
+		s.cfg = cfg
+		s.settle(ctx)
+	})
+	s.wake()
+}
+
+// Contribute adds the calls and queues to a snapshot that has its radios and
+// stations. Calls to it must not overlap.
+func (s *Service) Contribute(snap *model.Snapshot) {
+	snap.QoS = *s.published.Load()
+	if snap.QoS.Detecting {
+		for i := range snap.Stations {
+			st := &snap.Stations[i]
+			st.Call = slices.ContainsFunc(snap.QoS.Calls, func(c model.Call) bool { return c.Station == st.MAC })
+		}
+	}
+	select {
+	case <-s.inbox: // stale
+	default:
+	}
+	s.inbox <- &model.Snapshot{Now: snap.Now, Radios: slices.Clone(snap.Radios), Stations: slices.Clone(snap.Stations)}
+}
+
+// locked runs f, and then publishes the state that it left.
+func (s *Service) locked(f func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f()
+	s.publish()
+}
+
+// restore undoes every change and removes the table.
+func (s *Service) restore(ctx context.Context) {
+	s.warn(s.sorter.count())
+	s.sorter.drop()
+	s.warn(s.sys.remove())
+	clear(s.marks)
+	clear(s.raised)
+	clear(s.stuck)
+	s.grant(ctx, nil)
+}
+
+// follow catches up with a snapshot.
+func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
+	s.view = view
+	var networks []*network
+	for _, r := range view.Radios {
+		for i, b := range r.BSSs {
+			if !s.cfg.Enabled || !r.Up || b.Ifindex == 0 {
+				continue
+			}
+			n := &network{place: place{b.Iface, b.Ifindex, b.BSSID}, radio: r.Name, ssid: b.SSID, first: i == 0}
+			n.epoch = epoch{s.sys.started(b.Iface), r.Since}
+			if old := s.network(b.Iface); old != nil && old.epoch == n.epoch {
+				n.base = old.base
+			} else {
+				n.base = s.sys.baseline(n.device())
+			}
+			networks = append(networks, n)
+		}
+	}
+	s.networks = networks
+
+	for name, r := range s.raised {
+		if view.Caller(name) != nil {
+			r.called = view.Now
+			s.raised[name] = r
+		}
+	}
+	maps.DeleteFunc(s.raised, func(name string, r raise) bool {
+		return view.Now-r.called > abandoned || !slices.ContainsFunc(networks, func(n *network) bool { return n.radio == name })
+	})
+	s.warn(s.sorter.count())
+	s.settle(ctx)
+}
+
+// settle brings the table and everything else in line with what is wanted.
+func (s *Service) settle(ctx context.Context) {
+	if s.stopped {
+		return
+	}
+	var layout nft.Layout
+	if s.cfg.Enabled {
+		layout = s.cfg.layout(s.networks)
+	}
+	refused := s.sorter.err
+	if s.sorter.ensure(s.clock(), layout); refused == nil && s.sorter.err != nil {
+		s.log.WithError(s.sorter.err).Warn("cannot find or mark calls; see smartap doctor")
+	}
+
+	// Marks lapse with their calls.
+	var keys []nft.Key
+	live := make(map[model.MAC]mark)
+	for _, c := range s.detector.list() {
+		if m := s.marks[c.Station]; slices.Contains(m.flows, c.Flow) {
+			keys = append(keys, nft.Key{Station: c.Station, Flow: c.Flow})
+			live[c.Station] = mark{append(live[c.Station].flows, c.Flow), m.uplink}
+		}
+	}
+	s.marks = live
+	s.warn(s.sorter.mark(keys))
+	s.grant(ctx, s.wishes())
+}
+
+// detect reads the counts, and reports whether a call began or ended.
+func (s *Service) detect() bool {
+	counts, err := s.sorter.flows()
+	s.warn(err)
+	return s.detector.update(s.clock(), counts, &s.cfg, s.view.Station)
+}
+
+func (s *Service) publish() {
+	q := &model.QoS{Detecting: s.sorter.table != nil, Calls: []model.Call{}, Queues: []model.Queue{}, Access: []model.RadioAccess{}}
+	if q.Detecting {
+		q.Calls = s.detector.list()
+	}
+	for i := range q.Calls {
+		c := &q.Calls[i]
+		c.Marked = slices.Contains(s.sorter.calls, nft.Key{Station: c.Station, Flow: c.Flow})
+		c.Uplink = len(s.marks[c.Station].uplink) > 0
+	}
+	if s.sorter.sorting() {
+		q.Queues = append(q.Queues, s.sorter.queues...)
+	}
+	for _, n := range s.networks {
+		if !n.first {
+			continue
+		}
+		r, raised := s.raised[n.radio]
+		now := n.base.raised(r.Access)[0]
+		if !s.inForce(change{Kind: kindQueues, place: n.place}) {
+			now.ap = n.base.edca[0].ap
+		}
+		q.Access = append(q.Access, model.RadioAccess{Radio: n.radio, Raised: raised, Stations: now.stations, AP: now.ap.Contention})
+	}
+	s.published.Store(q)
+}
+
+func (s *Service) network(iface string) *network {
+	if i := slices.IndexFunc(s.networks, func(n *network) bool { return n.Iface == iface }); i >= 0 {
+		return s.networks[i]
+	}
+	return nil
+}
+
+func (s *Service) warn(err error) {
+	if err != nil {
+		s.log.Warn(err)
+	}
+}

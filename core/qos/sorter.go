@@ -1,0 +1,97 @@
+package qos
+
+import (
+	"reflect"
+	"slices"
+
+	"smartap/core/model"
+	"smartap/core/qos/internal/nft"
+)
+
+// reinstall is the time between tries at a table that the kernel refuses. Each
+// makes it look for modules.
+const reinstall model.Seconds = 30
+
+// A sorter keeps the kernel's table in step with what is wanted, also after
+// somebody has flushed the rule set.
+type sorter struct {
+	sys    system
+	table  table // nil while there is none
+	family nft.Family
+	layout nft.Layout // the last one tried
+	tried  model.Seconds
+	err    error // why it was refused
+
+	calls          []nft.Key
+	queues, before []model.Queue // the totals, and the part counted by earlier tables
+}
+
+// ensure installs l unless it is in place. Without ports there is no table.
+func (s *sorter) ensure(now model.Seconds, l nft.Layout) {
+	if reflect.DeepEqual(l, s.layout) && (s.table != nil || len(l.Ports) == 0 || s.err != nil && now-s.tried < reinstall) {
+		return
+	}
+	s.drop()
+	s.layout, s.tried = l, now
+	if s.err = s.sys.remove(); len(l.Ports) == 0 {
+		return
+	}
+	for _, s.family = range []nft.Family{nft.Netdev, nft.Bridge} {
+		if s.table, s.err = s.sys.install(s.family, l); s.err == nil {
+			return
+		}
+	}
+}
+
+// drop lets go of the table.
+func (s *sorter) drop() {
+	if s.table != nil {
+		s.table.Close()
+	}
+	s.table, s.calls, s.before = nil, nil, s.queues
+}
+
+func (s *sorter) sorting() bool { return s.table != nil && s.layout.Sort }
+
+// flows returns the counts since the last call, if there is a table.
+func (s *sorter) flows() ([]nft.Count, error) {
+	if s.table == nil {
+		return nil, nil
+	}
+	counts, err := s.table.Flows()
+	return counts, s.check(err)
+}
+
+// count brings queues up to date.
+func (s *sorter) count() error {
+	if !s.sorting() {
+		return nil
+	}
+	queues, err := s.table.Queues()
+	if err != nil {
+		return s.check(err)
+	}
+	for i, q := range s.before {
+		queues[i].Packets += q.Packets
+		queues[i].Bytes += q.Bytes
+		queues[i].Capped += q.Capped
+	}
+	s.queues = queues
+	return nil
+}
+
+// mark makes calls the flows that go as voice.
+func (s *sorter) mark(calls []nft.Key) error {
+	if !s.sorting() || slices.Equal(calls, s.calls) {
+		return nil
+	}
+	s.calls = calls
+	return s.check(s.table.SetCalls(calls))
+}
+
+func (s *sorter) check(err error) error {
+	if err != nil {
+		s.drop()
+	}
+	return err
+}

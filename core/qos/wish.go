@@ -1,0 +1,202 @@
+package qos
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"smartap/core/model"
+	"smartap/core/nl80211"
+)
+
+// retry is the time before a change, or its undoing, is tried again.
+const retry model.Seconds = 10
+
+// A network is a BSS that is up.
+type network struct {
+	place
+	radio string
+	ssid  model.SSID
+	first bool // of its radio, and so the one that hostapd sets the queues by
+	epoch epoch
+	base  baseline
+}
+
+// An epoch ends when hostapd may have set the BSS up afresh.
+type epoch struct {
+	hostapd int64
+	radio   model.Seconds
+}
+
+// A wish is a change that should be in force.
+type wish struct {
+	change
+	version
+	// after is when the station last associated, which wiped out earlier changes.
+	after model.Seconds
+	apply func(context.Context) error
+}
+
+// A version tells one wish for a change from another.
+type version struct {
+	epoch  epoch
+	access model.Access
+	dscps  string
+}
+
+// An attempt is the last try at a change.
+type attempt struct {
+	version
+	at  model.Seconds
+	err error
+}
+
+// wishes lists the changes that should be in force.
+func (s *Service) wishes() []wish {
+	if !s.cfg.acts() {
+		return nil
+	}
+	var wishes []wish
+	for _, n := range s.networks {
+		add := func(k kind, a model.Access, apply func(context.Context) error) {
+			wishes = append(wishes, wish{change: change{Kind: k, place: n.place}, version: version{epoch: n.epoch, access: a}, apply: apply})
+		}
+		add(kindMap, model.Access{}, func(context.Context) error {
+			return s.sys.SetQoSMap(n.Ifindex, n.base.qosMap.with(model.Background, s.cfg.BulkDSCP).with(model.Voice, s.cfg.VoiceDSCP))
+		})
+		r, ok := s.raised[n.radio]
+		if !ok {
+			continue
+		}
+		e := n.base.raised(r.Access)
+		add(kindBeacon, r.Access, func(ctx context.Context) error { return s.sys.tell(ctx, n.Iface, e.commands()) })
+		if n.first {
+			add(kindQueues, r.Access, func(context.Context) error { return e.setQueues(s.sys, n.Ifindex) })
+		}
+	}
+	for i := range s.view.Stations {
+		if st := &s.view.Stations[i]; s.network(st.Iface) != nil {
+			wishes = append(wishes, s.stationWishes(s.network(st.Iface), st)...)
+		}
+	}
+	return wishes
+}
+
+func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
+	var after model.Seconds
+	if connected, ok := st.Connected.Get(); ok {
+		after = s.view.Now - connected - 2 // the kernel rounds, and the monitor lags
+	}
+	add := func(k kind, dscps []uint8, apply func(context.Context) error) {
+		wishes = append(wishes, wish{change{k, n.place, st.MAC}, version{n.epoch, model.Access{}, string(dscps)}, after, apply})
+	}
+	if weight := s.cfg.weightOf(st); weight != 0 && !n.base.weights {
+		add(kindWeight, nil, func(context.Context) error { return s.sys.SetAirtimeWeight(n.Ifindex, st.MAC, uint16(weight)) })
+	}
+
+	dscps := s.marks[st.MAC].uplink
+	// A station keeps its map through a seamless handover, out of reach of the
+	// AP that gave it. So one that sends beyond the cap is given the plain map.
+	_, given := s.attempts[change{kindUplink, n.place, st.MAC}]
+	suspect := slices.Contains(s.cfg.Seamless, st.SSID) && (given || st.Traffic.Value.RxBytes > float64(s.cfg.capBytes()))
+	if len(dscps) > 0 || suspect {
+		add(kindUplink, dscps, func(ctx context.Context) error {
+			return s.sys.deliver(ctx, n.Ifindex, n.base.qosMap.with(model.Voice, dscps).frame(n.BSSID, st.MAC))
+		})
+	}
+	return wishes
+}
+
+// grant undoes the changes that are not among wishes, and makes those that are.
+func (s *Service) grant(ctx context.Context, wishes []wish) {
+	wished := make(map[change]bool, len(wishes))
+	for _, w := range wishes {
+		wished[w.change] = true
+	}
+	maps.DeleteFunc(s.attempts, func(c change, _ attempt) bool { return !wished[c] })
+	maps.DeleteFunc(s.stuck, func(c change, _ attempt) bool { return wished[c] })
+
+	for _, c := range slices.Clone(s.journal.changes) {
+		last, tried := s.stuck[c]
+		if wished[c] || tried && s.clock()-last.at < retry {
+			continue
+		}
+		if err := s.undo(ctx, c); err != nil && !gone(err) {
+			s.stuck[c] = attempt{at: s.clock(), err: err}
+			if !tried {
+				s.log.WithError(err).Warnf("cannot restore %v yet", c)
+			}
+			continue
+		}
+		delete(s.stuck, c)
+		if err := s.journal.remove(c); err != nil {
+			s.log.WithError(err).Warn("cannot update the journal")
+		}
+	}
+
+	for _, w := range wishes {
+		last, tried := s.attempts[w.change]
+		settled := last.err == nil || errors.Is(last.err, errors.ErrUnsupported) || s.clock()-last.at < retry
+		if tried && last.version == w.version && last.at >= w.after && settled {
+			continue
+		}
+		err := s.journal.add(w.change)
+		if err == nil {
+			err = w.apply(ctx)
+		}
+		s.attempts[w.change] = attempt{w.version, s.clock(), err}
+		if err != nil && last.err == nil && !errors.Is(err, errors.ErrUnsupported) {
+			s.log.WithError(err).Warnf("cannot set %v", w.change)
+		}
+	}
+}
+
+// undo goes back to what hostapd is configured for now.
+func (s *Service) undo(ctx context.Context, c change) error {
+	switch c.Kind {
+	case kindMap:
+		return s.sys.SetQoSMap(c.Ifindex, s.sys.baseline(c.device()).qosMap)
+	case kindBeacon:
+		return s.sys.tell(ctx, c.Iface, s.sys.baseline(c.device()).commands())
+	case kindQueues:
+		return s.sys.baseline(c.device()).setQueues(s.sys, c.Ifindex)
+	case kindWeight:
+		return s.sys.SetAirtimeWeight(c.Ifindex, c.Station, nl80211.DefaultAirtimeWeight)
+	case kindUplink:
+		// The kernel would send the frame to a station that has left, too.
+		if _, err := s.sys.Station(c.Ifindex, c.Station); err != nil {
+			return err
+		}
+		return s.sys.deliver(ctx, c.Ifindex, s.sys.baseline(c.device()).qosMap.with(model.Voice, nil).frame(c.BSSID, c.Station))
+	}
+	return fmt.Errorf("%w: a change of the kind %q", errors.ErrUnsupported, c.Kind)
+}
+
+// gone reports whether err means that there is nothing left to undo: the
+// station, the interface or hostapd has gone, or the change never took.
+func gone(err error) bool {
+	causes := []error{fs.ErrNotExist, errors.ErrUnsupported, unix.ENODEV, unix.ENETDOWN, unix.ECONNREFUSED}
+	return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
+}
+
+// inForce reports whether c was made.
+func (s *Service) inForce(c change) bool {
+	last, tried := s.attempts[c]
+	return tried && last.err == nil
+}
+
+// failure returns why c could not be made, or undone.
+func (s *Service) failure(c change) error {
+	if err := s.stuck[c].err; err != nil {
+		return fmt.Errorf("cannot restore %v: %w", c, err)
+	}
+	if err := s.attempts[c].err; err != nil {
+		return fmt.Errorf("cannot set %v: %w", c, err)
+	}
+	return nil
+}

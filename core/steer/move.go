@@ -61,9 +61,9 @@ func (s *Steerer) move(ctx context.Context, snap *model.Snapshot, e model.Event)
 	}
 	detail, err := j.steer(ctx)
 	if err != nil {
-		return "", plan.Refuse(plan.OutcomeOf(err), "%v; not seamless, as %v", err, why)
+		return "", plan.Refuse(plan.OutcomeOf(err), "%v; not seamless: %v", err, why)
 	}
-	return fmt.Sprintf("%s; not seamless, as %v", detail, why), nil
+	return fmt.Sprintf("%s; not seamless: %v", detail, why), nil
 }
 
 func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*journey, error) {

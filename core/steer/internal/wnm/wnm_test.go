@@ -1,0 +1,118 @@
+package wnm
+
+import (
+	"encoding/hex"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"smartap/core/dot11"
+	"smartap/core/model"
+)
+
+var (
+	station = model.MAC{2, 0, 0, 0, 0, 9}
+	target  = model.Target{BSSID: model.MAC{2, 0, 0, 0, 0, 2}, Channel: model.Channel{Freq: 5180, Width: 80, Center: 5210}}
+)
+
+func unhex(s string) []byte {
+	b, err := hex.DecodeString(strings.ReplaceAll(s, " ", ""))
+	if err != nil {
+		panic(err)
+	}
+	return b
+}
+
+func TestCandidate(t *testing.T) {
+	const own, made = "020000000002 ef090000 80 24 09 0603012a00", "020000000002 07000000 73 24 00"
+	for report, want := range map[string]string{
+		own:                                     own,
+		"":                                      made,
+		"020000000003 ef090000 80 24 09":        made, // another BSS
+		"020000000002 ef090000 80 95 09":        made, // its old channel
+		"020000000002 ef090000 80 24 09 060301": made, // cut short
+		"020000000002 ef090000 80 24 09 030100": made, // says "do not come"
+	} {
+		if got, err := Candidate(target, unhex(report)); err != nil || !cmp.Equal([]byte(got), unhex(want)) {
+			t.Errorf("%s gives %x, %v; want %s", report, got, err, want)
+		}
+	}
+	if _, err := Candidate(model.Target{BSSID: target.BSSID}, nil); err == nil {
+		t.Error("a target without a channel was accepted")
+	}
+}
+
+func TestTransition(t *testing.T) {
+	req := Transition{Station: station, BSSID: model.MAC{2, 0, 0, 0, 0, 1}, Token: 5, Candidates: []model.NeighborReport{
+		unhex("020000000002 ef090000 80 24 09 0603012a00"), unhex("020000000003 07000000 51 06 00"),
+	}}
+	const command = "BSS_TM_REQ 02:00:00:00:00:09 dialog_token=5 valid_int=100 pref=1 abridged=1" +
+		" neighbor=02:00:00:00:00:02,2543,128,36,9,0603012a000301ff neighbor=02:00:00:00:00:03,7,81,6,0,0301fe"
+	if got := req.Command(); got != command {
+		t.Errorf("got  %s\nwant %s", got, command)
+	}
+	frame := unhex("d000 0000 020000000009 020000000001 020000000001 0000 0a07 05 03 0000 64" +
+		"3415 020000000002 ef090000 80 24 09 0603012a00 0301ff 3410 020000000003 07000000 51 06 00 0301fe")
+	if diff := cmp.Diff(frame, req.Frame()); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestBeaconRequest(t *testing.T) {
+	req := BeaconRequest{Station: station, SSID: "a b", Freq: 2437}
+	if got, want := req.Command(), "REQ_BEACON 02:00:00:00:00:09 51060000140001ffffffffffff0003612062020100"; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+const report = "510600000000000000001400075bff0200000000020000000000"
+
+func TestParseBeaconReport(t *testing.T) {
+	if got, ok := ParseBeaconReport([]string{"", "1", "00", report}); !ok || got != (BeaconReport{target.BSSID, 6, -64.5}) {
+		t.Errorf("got %+v, %v", got, ok)
+	}
+	for _, args := range [][]string{{"", "1", "00"}, {"", "1", "04", report}, {"", "1", "00", report[:50]}, {"", "1", "00", strings.Replace(report, "5b", "ff", 1)}} {
+		if got, ok := ParseBeaconReport(args); ok {
+			t.Errorf("%v gives %+v", args, got)
+		}
+	}
+}
+
+func TestCapabilities(t *testing.T) {
+	got := ParseStation("02:00:00:00:00:09\nflags=[AUTH]\nsupp_op_classes=515173808283\next_capab=04000a02\n")
+	if diff := cmp.Diff(Capabilities{Transition: model.Known(true), Bands: []model.Band{model.Band2G, model.Band5G}}, got); diff != "" {
+		t.Error(diff)
+	}
+	got = UbusClient{RRM: []int{0x40, 0}}.Capabilities() // it only reports its last scan
+	if diff := cmp.Diff(Capabilities{Measurement: model.Known(false)}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(report, unhex("020000000002 ef090000 80 24 09 0603012a00"))
+	f.Add("supp_op_classes=5173\next_capab=0400", []byte{})
+	f.Fuzz(func(t *testing.T, text string, own []byte) {
+		if r, ok := ParseBeaconReport([]string{"", "1", "00", text}); ok && (r.Signal > 0 || r.Signal <= -110) {
+			t.Errorf("signal %v", r.Signal)
+		}
+		if c := ParseStation(text); len(c.Bands) > 3 {
+			t.Errorf("bands %v", c.Bands)
+		}
+		c, err := Candidate(target, own)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var n int
+		req := Transition{Candidates: []model.NeighborReport{c, c}}
+		for id, body := range dot11.Elements(req.Frame()[31:]) {
+			if id == elementNeighbor && model.MAC(body) == target.BSSID {
+				n++
+			}
+		}
+		if n != 2 {
+			t.Errorf("%d candidates in the frame", n)
+		}
+	})
+}

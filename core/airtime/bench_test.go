@@ -1,6 +1,8 @@
 package airtime
 
 import (
+	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,8 +14,9 @@ import (
 )
 
 // BenchmarkFramePath decodes, times and accounts for every radiotap frame of the
-// public captures. Its baseline only decodes them, with gopacket's reusable layers.
-// The two take turns, so that a busy machine slows both alike.
+// public captures. Its baselines only decode them with gopacket: with layers that
+// are reused, which is its fastest way, and as packets, which is its usual one.
+// They take turns, so that a busy machine slows all alike.
 func BenchmarkFramePath(b *testing.B) {
 	var files [][][]byte
 	total := 0
@@ -47,20 +50,33 @@ func BenchmarkFramePath(b *testing.B) {
 		}
 	}
 
-	allocs, baseAllocs := testing.AllocsPerRun(3, ours), testing.AllocsPerRun(3, baseline)
-	var spent, baseSpent time.Duration
-	for b.Loop() {
-		start := time.Now()
-		ours()
-		middle := time.Now()
-		baseline()
-		spent, baseSpent = spent+middle.Sub(start), baseSpent+time.Since(middle)
+	packets := func() {
+		for _, file := range files {
+			for _, frame := range file {
+				gopacket.NewPacket(frame, layers.LayerTypeRadioTap, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).Layer(layers.LayerTypeDot11)
+			}
+		}
 	}
-	n := float64(b.N * total)
+
+	runs := []func(){ours, baseline, packets}
+	times := make([][]time.Duration, len(runs))
+	for b.Loop() {
+		for i, run := range runs {
+			runtime.GC() // so that none pays for another's garbage
+			start := time.Now()
+			run()
+			times[i] = append(times[i], time.Since(start))
+		}
+	}
+	median := func(i int) float64 {
+		slices.Sort(times[i])
+		return float64(times[i][len(times[i])/2]) / float64(total)
+	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(spent)/n, "ns/frame")
-	b.ReportMetric(float64(baseSpent)/n, "gopacket-ns/frame")
-	b.ReportMetric(float64(baseSpent)/float64(spent), "times-faster")
-	b.ReportMetric(allocs/float64(total), "allocs/frame")
-	b.ReportMetric(baseAllocs/float64(total), "gopacket-allocs/frame")
+	b.ReportMetric(testing.AllocsPerRun(3, ours)/float64(total), "allocs/frame")
+	b.ReportMetric(median(0), "ns/frame")
+	b.ReportMetric(median(1), "gopacket-layers-ns/frame")
+	b.ReportMetric(median(1)/median(0), "x-layers")
+	b.ReportMetric(median(2), "gopacket-packet-ns/frame")
+	b.ReportMetric(median(2)/median(0), "x-packet")
 }

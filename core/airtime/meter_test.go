@@ -239,7 +239,7 @@ func TestFloodLeavesMemoryFlatAndNeighboursInPlace(t *testing.T) {
 			for range 100 {
 				fake += 3
 				r.hear(frames.Beacon(frames.Addr(fake), "fake", 1).Heard(2412, 54))
-				r.hear(frames.Probe(frames.Addr(fake + 1)).Heard(2412, 54))
+				r.hear(frames.Probe(frames.Addr(fake+1)).Heard(2412, 54))
 				r.hear(frames.Data(frames.Addr(0), frames.Addr(fake+2), 40).Heard(2412, 54))
 			}
 		})

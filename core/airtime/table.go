@@ -21,6 +21,7 @@ const (
 type table[V any] struct {
 	limit   int
 	index   map[uint64]*entry[V]
+	recent  [256]*entry[V] // spares most lookups the index
 	entries []*entry[V]
 	hand    int // where the search for a victim resumes
 	evicted uint64
@@ -42,7 +43,18 @@ func key(a *model.MAC) uint64 {
 	return uint64(binary.LittleEndian.Uint32(a[:])) | uint64(binary.LittleEndian.Uint16(a[4:]))<<32
 }
 
-func (t *table[V]) get(addr *model.MAC) *entry[V] { return t.index[key(addr)] }
+func (t *table[V]) get(addr *model.MAC) *entry[V] {
+	k := key(addr)
+	recent := &t.recent[addr[5]^addr[4]^addr[0]]
+	if e := *recent; e != nil && key(&e.addr) == k {
+		return e
+	}
+	e := t.index[k]
+	if e != nil {
+		*recent = e
+	}
+	return e
+}
 
 // add returns an entry for addr, which must be new, or nil if there is no room.
 // Entries last heard before stale have gone silent. The entry may have been

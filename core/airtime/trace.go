@@ -17,6 +17,7 @@ type network struct {
 	signal    model.Maybe[int]
 	ssid      [32]byte
 	ssidLen   uint8
+	memos     [2]dot11.Memo // of its beacon and its probe response
 
 	air     series        // on its own channel
 	pending byWidth       // in this dwell, not yet credited to a channel
@@ -31,7 +32,7 @@ func (m *Meter) stale(now time.Duration) time.Duration { return now - 2*m.window
 // trace learns what it can from f, and returns the network that f belongs to, if
 // known, and whether that is ours.
 func (m *Meter) trace(f *dot11.Frame) (n *network, own bool) {
-	if f.BSSID.IsZero() || f.BSSID.IsGroup() {
+	if !unicast(&f.BSSID) {
 		if n, own = m.traceAddress(&f.Transmitter); n != nil || own {
 			return n, own
 		}
@@ -45,8 +46,8 @@ func (m *Meter) trace(f *dot11.Frame) (n *network, own bool) {
 	if e != nil {
 		n = &e.value
 		e.hear(m.dwell.start)
-		if bss, ok := f.BSS(); ok {
-			m.learnBSS(n, bss, f)
+		if f.Announces() {
+			m.learnBSS(n, f)
 		} else if f.Subtype != dot11.ProbeRequest {
 			m.learnStation(f)
 		}
@@ -54,9 +55,12 @@ func (m *Meter) trace(f *dot11.Frame) (n *network, own bool) {
 	return n, m.isOwn(&f.BSSID)
 }
 
+// unicast reports whether addr is set and names one device.
+func unicast(addr *model.MAC) bool { return key(addr) != 0 && addr[0]&1 == 0 }
+
 // traceAddress finds the network of an access point or a station.
 func (m *Meter) traceAddress(addr *model.MAC) (n *network, own bool) {
-	if addr.IsZero() || addr.IsGroup() {
+	if !unicast(addr) {
 		return nil, false
 	}
 	if m.isOwn(addr) {
@@ -84,13 +88,20 @@ func (m *Meter) addNetwork(bssid *model.MAC, now time.Duration) *entry[network] 
 }
 
 // learnBSS applies what f announces. Nearly every beacon repeats the last, and
-// then its checksum need not be computed.
-func (m *Meter) learnBSS(n *network, bss dot11.BSS, f *dot11.Frame) {
-	if !n.knows(bss) {
-		if f.Corrupt() {
-			return
+// then it need not be parsed, nor its checksum computed.
+func (m *Meter) learnBSS(n *network, f *dot11.Frame) {
+	memo := &n.memos[0]
+	if f.Subtype == dot11.ProbeResponse {
+		memo = &n.memos[1]
+	}
+	if !memo.Repeats(f) {
+		if bss, _ := f.BSS(); !n.knows(bss) {
+			if f.Corrupt() {
+				return
+			}
+			m.update(n, bss)
 		}
-		m.update(n, bss)
+		memo.Remember(f)
 	}
 	// A network sounds fainter from the next channel than it is.
 	if f.Signal.Known && (f.Freq == n.channel.Freq || !n.signal.Known) {
@@ -108,7 +119,7 @@ func (n *network) knows(bss dot11.BSS) bool {
 func hidden(ssid []byte) bool { return len(bytes.TrimLeft(ssid, "\x00")) == 0 }
 
 func (m *Meter) update(n *network, bss dot11.BSS) {
-	n.announced = true
+	n.announced, n.memos = true, [2]dot11.Memo{}
 	if !hidden(bss.SSID) {
 		n.ssidLen = uint8(copy(n.ssid[:], bss.SSID))
 	}

@@ -20,7 +20,10 @@ const (
 	ElementEHTOperation ElementID = 256 + 106
 )
 
-const maxSSID = 32
+const (
+	maxSSID    = 32
+	elementsAt = 12 // in a beacon, after its timestamp, interval and capabilities
+)
 
 // Elements yields the ID and contents of each element in b, up to the first one
 // that is cut short.
@@ -50,11 +53,15 @@ type BSS struct {
 // BSS returns what a beacon or probe response announces, and false for any
 // other frame.
 func (f *Frame) BSS() (BSS, bool) {
-	const fixed = 12 // timestamp, interval and capabilities
-	if f.Subtype != Beacon && f.Subtype != ProbeResponse || len(f.Body) < fixed {
+	if !f.Announces() {
 		return BSS{}, false
 	}
-	return ParseBSS(f.Body[fixed:], f.Freq), true
+	return ParseBSS(f.Body[elementsAt:], f.Freq), true
+}
+
+// Announces reports whether f is a beacon or a probe response.
+func (f *Frame) Announces() bool {
+	return (f.Subtype == Beacon || f.Subtype == ProbeResponse) && len(f.Body) >= elementsAt
 }
 
 // ParseBSS reads the elements of a beacon or probe response that was heard at

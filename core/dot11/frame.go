@@ -9,7 +9,11 @@ import (
 
 var le = binary.LittleEndian
 
-const fcsLen = 4
+const (
+	fcsLen = 4
+	// residue is the CRC-32 of any bytes that end in their own CRC-32.
+	residue = 0x2144df1c
+)
 
 // A Type is the broad kind of a frame.
 type Type uint8
@@ -71,15 +75,36 @@ const (
 
 // A Frame is one decoded frame. Fields that it does not carry are zero.
 type Frame struct {
+	Radio
+	Header
+	// Length is the number of bytes on the air, with the FCS, captured or not.
+	Length int
+	// Body is what was captured after the MAC header, without the FCS.
+	Body []byte
+
+	// While the FCS is still to be checked: the MAC header, and the body with the FCS.
+	header, trailed []byte
+
+	layout layout // of the last radiotap header, which the next will likely share
+}
+
+// Radio is what the capturing radio says of a frame.
+type Radio struct {
 	Freq   int              // MHz that the radio was tuned to, which need not be the sender's
 	Signal model.Maybe[int] // dBm
-	Sent   bool             // transmitted by the capturing radio itself
 	Rate   Rate
 	// Aggregate is the radio's reference number for the A-MPDU.
 	Aggregate model.Maybe[uint32]
-	// Length is the number of bytes on the air, with the FCS, captured or not.
-	Length int
+	// Sent marks a frame that the capturing radio transmitted itself.
+	Sent bool
 
+	hasFCS bool // the capture ends in an FCS, unless it was cut short
+	padded bool // the body was moved to a multiple of four bytes
+	fcs    FCS
+}
+
+// Header is a frame's MAC header.
+type Header struct {
 	Type         Type
 	Subtype      Subtype
 	ToDS, FromDS bool
@@ -91,25 +116,19 @@ type Frame struct {
 	Sequence     uint16
 	Fragment     uint8
 	TID          model.Maybe[uint8]
+}
 
-	// Body is what was captured after the MAC header, without the FCS.
-	Body []byte
-
-	hasFCS bool // the capture ends in an FCS, unless it was cut short
-	padded bool // the body was moved to a multiple of four bytes
-	fcs    FCS
-	header []byte // with sum, set only while the FCS is still to be checked
-	sum    uint32
+func (f *Frame) reset() {
+	f.Radio, f.Header = Radio{}, Header{}
+	f.Length, f.Body, f.header = 0, nil, nil
 }
 
 // DecodeBare decodes a frame that has no radio header. Nothing says whether
 // such a frame ends in an FCS, so it is taken to if its last bytes are the
 // right one. The arguments are as for [Frame.Decode].
 func (f *Frame) DecodeBare(data []byte, length int) {
-	*f = Frame{}
-	if n := len(data) - fcsLen; n > 0 && length <= len(data) {
-		f.hasFCS = crc32.ChecksumIEEE(data[:n]) == le.Uint32(data[n:])
-	}
+	f.reset()
+	f.hasFCS = length <= len(data) && crc32.ChecksumIEEE(data) == residue
 	f.decodeMAC(data, length)
 }
 
@@ -117,16 +136,13 @@ func (f *Frame) DecodeBare(data []byte, length int) {
 func (f *Frame) decodeMAC(data []byte, length int) {
 	length = max(length, len(data))
 	checkable := f.hasFCS && f.fcs == FCSUnknown && length == len(data) && length > fcsLen
-	if checkable {
-		f.sum = le.Uint32(data[length-fcsLen:])
-	}
 	if f.hasFCS {
 		length = max(length-fcsLen, 0)
 		data = data[:min(len(data), length)]
 	}
 	f.Length = length + fcsLen
 
-	n := f.decodeHeader(data)
+	n := f.Header.decode(data)
 	body := n
 	if f.padded {
 		body = min((n+3)&^3, len(data))
@@ -134,12 +150,12 @@ func (f *Frame) decodeMAC(data []byte, length int) {
 	}
 	f.Body = data[body:]
 	if checkable {
-		f.header = data[:n]
+		f.header, f.trailed = data[:n], data[body:length+fcsLen]
 	}
 }
 
-// decodeHeader returns the length of the MAC header, or 0 if it is unreadable.
-func (f *Frame) decodeHeader(b []byte) int {
+// decode returns the length of the MAC header, or 0 if it is unreadable.
+func (h *Header) decode(b []byte) int {
 	if len(b) < 10 || b[0]&3 != 0 {
 		return 0
 	}
@@ -149,34 +165,34 @@ func (f *Frame) decodeHeader(b []byte) int {
 	if n == 0 || len(b) < n {
 		return 0
 	}
-	f.Type, f.Subtype = kind, subtype
-	f.ToDS, f.FromDS = flags&flagToDS != 0, flags&flagFromDS != 0
-	f.Retry, f.Protected = flags&flagRetry != 0, flags&flagProtected != 0
-	f.Receiver = model.MAC(b[4:])
+	h.Type, h.Subtype = kind, subtype
+	h.ToDS, h.FromDS = flags&flagToDS != 0, flags&flagFromDS != 0
+	h.Retry, h.Protected = flags&flagRetry != 0, flags&flagProtected != 0
+	h.Receiver = model.MAC(b[4:])
 	if n < 16 {
 		return n
 	}
-	f.Transmitter = model.MAC(b[10:])
+	h.Transmitter = model.MAC(b[10:])
 	if kind == Control {
-		f.Transmitter[0] &^= 1 // the group bit here signals a bandwidth
+		h.Transmitter[0] &^= 1 // the group bit here signals a bandwidth
 		return n
 	}
 
 	sequence := le.Uint16(b[22:])
-	f.Sequence, f.Fragment = sequence>>4, uint8(sequence&15)
+	h.Sequence, h.Fragment = sequence>>4, uint8(sequence&15)
 	qos := 24
 	switch {
-	case kind == Management || !f.ToDS && !f.FromDS:
-		f.BSSID = model.MAC(b[16:])
-	case !f.FromDS:
-		f.BSSID = f.Receiver
-	case !f.ToDS:
-		f.BSSID = f.Transmitter
+	case kind == Management || !h.ToDS && !h.FromDS:
+		h.BSSID = model.MAC(b[16:])
+	case !h.FromDS:
+		h.BSSID = model.MAC(b[4:])
+	case !h.ToDS:
+		h.BSSID = model.MAC(b[10:])
 	default:
 		qos += len(model.MAC{})
 	}
 	if subtype >= QoSData {
-		f.TID = model.Known(b[qos] & 15)
+		h.TID = model.Known(b[qos] & 15)
 	}
 	return n
 }
@@ -207,7 +223,7 @@ func headerLen(kind Type, subtype Subtype, flags byte) int {
 func (f *Frame) FCS() FCS {
 	if f.header != nil {
 		f.fcs = FCSBad
-		if crc32.Update(crc32.ChecksumIEEE(f.header), crc32.IEEETable, f.Body) == f.sum {
+		if crc32.Update(crc32.ChecksumIEEE(f.header), crc32.IEEETable, f.trailed) == residue {
 			f.fcs = FCSGood
 		}
 		f.header = nil

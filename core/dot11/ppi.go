@@ -12,7 +12,7 @@ const (
 
 // DecodePPI is [Frame.Decode] for a frame that begins with a PPI header.
 func (f *Frame) DecodePPI(data []byte, length int) error {
-	*f = Frame{}
+	f.reset()
 	header, err := radioHeader(data)
 	if err != nil || le.Uint32(header[4:]) != ppiLinkWiFi {
 		return ErrRadioHeader

@@ -2,7 +2,6 @@ package dot11
 
 import (
 	"errors"
-	"math/bits"
 
 	"github.com/google/gopacket"
 
@@ -43,32 +42,16 @@ const (
 	flagBadFCS        = 0x40
 )
 
-// layout holds the alignment and size of each radiotap field.
-var layout = [32]struct{ align, size uint8 }{
-	{8, 8}, {1, 1}, {1, 1}, {2, 4}, {2, 2}, {1, 1}, {1, 1}, {2, 2},
-	{2, 2}, {2, 2}, {1, 1}, {1, 1}, {1, 1}, {1, 1}, {2, 2}, {2, 2},
-	{1, 1}, {1, 1}, {4, 8}, {1, 3}, {4, 8}, {2, 12}, {8, 12}, {2, 12},
-	{2, 12}, {2, 6}, {1, 1}, {2, 4},
-}
-
-func alignUp(n, to int) int { return (n + to - 1) &^ (to - 1) }
-
 // Decode decodes a frame that begins with a radiotap header. Its length, with
 // that header, was length before the capture cut it to data. The only error is
 // [ErrRadioHeader].
 func (f *Frame) Decode(data []byte, length int) error {
-	*f = Frame{}
+	f.reset()
 	header, err := radioHeader(data)
-	if err != nil {
-		return err
+	if err != nil || !f.layout.fits(header) && !f.layout.locate(header) {
+		return ErrRadioHeader
 	}
-	fields := 8
-	for le.Uint32(header[fields-4:])&moreWords != 0 {
-		if fields += 4; fields > len(header) {
-			return ErrRadioHeader
-		}
-	}
-	f.decodeFields(header, fields)
+	f.decodeFields(header, &f.layout.offsets)
 	f.decodeMAC(data[len(header):], length-len(header))
 	return nil
 }
@@ -85,90 +68,52 @@ func radioHeader(data []byte) ([]byte, error) {
 	return data[:n], nil
 }
 
-// decodeFields reads the fields, which follow the presence words at offset
-// start. It stops at a field of unknown size, and keeps what came before.
-func (f *Frame) decodeFields(header []byte, start int) {
-	var (
-		at     = start
-		seen   uint32 // later namespaces repeat fields, for each antenna
-		vendor bool   // the word belongs to a vendor, whose fields are skipped
-		first  = true // the word is the first of its namespace
-	)
-	for w := 4; w < start; w += 4 {
-		word := le.Uint32(header[w:])
-		present := word & (nextRadiotap - 1)
-		if vendor {
-			present = 0
-		} else if !first && present != 0 {
-			return
-		}
-		for rest := present &^ (1 << fieldTLV); rest != 0; rest &= rest - 1 {
-			field := bits.TrailingZeros32(rest) & 31
-			from := alignUp(at, int(layout[field].align))
-			if at = from + int(layout[field].size); at > len(header) {
-				return
-			}
-			if seen&(1<<field) == 0 {
-				f.decodeField(field, header[from:at])
-			}
-		}
-		seen |= present
-
-		if first = word&(nextRadiotap|nextVendor) != 0; first {
-			vendor = word&nextVendor != 0
-		}
-		if word&nextVendor != 0 {
-			// An OUI, a sub-namespace, and the length of the vendor's fields.
-			if at = alignUp(at, 2) + 6; at > len(header) {
-				return
-			}
-			at += int(le.Uint16(header[at-2:]))
+func (r *Radio) decodeFields(header []byte, offsets *[32]uint16) {
+	if at := offsets[fieldFlags]; at != 0 {
+		flags := header[at]
+		r.Rate.shortPreamble = flags&flagShortPreamble != 0
+		r.hasFCS, r.padded = flags&flagHasFCS != 0, flags&flagPadded != 0
+		if flags&flagBadFCS != 0 {
+			r.fcs = FCSBad
 		}
 	}
-	if seen&(1<<fieldTLV) != 0 {
-		f.decodeTLVs(header[min(alignUp(at, 4), len(header)):])
+	if at := offsets[fieldRate]; at != 0 {
+		r.Rate.setLegacy(int(header[at]))
 	}
-}
-
-func (f *Frame) decodeField(field int, b []byte) {
-	switch field {
-	case fieldFlags:
-		f.Rate.shortPreamble = b[0]&flagShortPreamble != 0
-		f.hasFCS, f.padded = b[0]&flagHasFCS != 0, b[0]&flagPadded != 0
-		if b[0]&flagBadFCS != 0 {
-			f.fcs = FCSBad
-		}
-	case fieldRate:
-		f.Rate.setLegacy(int(b[0]))
-	case fieldChannel:
-		f.Freq = int(le.Uint16(b))
-	case fieldXChannel:
-		if f.Freq == 0 {
-			f.Freq = int(le.Uint16(b[4:]))
-		}
-	case fieldSignal:
-		f.setSignal(b[0])
-	case fieldTXFlags:
-		f.Sent = true
-	case fieldAMPDU:
-		f.Aggregate = model.Known(le.Uint32(b))
-	case fieldMCS:
-		f.Rate.decodeHT(b)
-	case fieldVHT:
-		f.Rate.decodeVHT(b)
-	case fieldHE:
-		f.Rate.decodeHE(b)
+	if at := offsets[fieldChannel]; at != 0 {
+		r.Freq = int(le.Uint16(header[at:]))
+	} else if at := offsets[fieldXChannel]; at != 0 {
+		r.Freq = int(le.Uint16(header[at+4:]))
+	}
+	if at := offsets[fieldSignal]; at != 0 {
+		r.setSignal(header[at])
+	}
+	r.Sent = offsets[fieldTXFlags] != 0
+	if at := offsets[fieldAMPDU]; at != 0 {
+		r.Aggregate = model.Known(le.Uint32(header[at:]))
+	}
+	if at := offsets[fieldMCS]; at != 0 {
+		r.Rate.decodeHT(header[at:])
+	}
+	if at := offsets[fieldVHT]; at != 0 {
+		r.Rate.decodeVHT(header[at:])
+	}
+	if at := offsets[fieldHE]; at != 0 {
+		r.Rate.decodeHE(header[at:])
+	}
+	if at := offsets[fieldTLV]; at != 0 {
+		r.decodeTLVs(header[at:])
 	}
 }
 
 // setSignal takes a level in dBm. Drivers write 0 or -128 when they have none.
-func (f *Frame) setSignal(b byte) {
+func (r *Radio) setSignal(b byte) {
 	if dBm := int(int8(b)); dBm < 0 && dBm > -128 {
-		f.Signal = model.Known(dBm)
+		r.Signal = model.Known(dBm)
 	}
 }
 
-func (f *Frame) decodeTLVs(b []byte) {
+func (r *Radio) decodeTLVs(b []byte) {
 	var usig, eht []byte
 	for len(b) >= 4 {
 		end := 4 + int(le.Uint16(b[2:]))
@@ -183,7 +128,7 @@ func (f *Frame) decodeTLVs(b []byte) {
 		}
 		b = b[min(alignUp(end, 4), len(b)):]
 	}
-	f.Rate.decodeEHT(usig, eht)
+	r.Rate.decodeEHT(usig, eht)
 }
 
 // layerRadiotap is the number of layers.LayerTypeRadioTap. Importing that

@@ -1,5 +1,7 @@
 package model
 
+import "fmt"
+
 // An Outcome is what became of a proposal.
 type Outcome string
 
@@ -32,6 +34,18 @@ type Event struct {
 	Detail  string  `json:"detail,omitempty"` // why it had that outcome
 	// Count is how often the same decision was repeated in a row.
 	Count int `json:"count"`
+}
+
+// String tells e in one line, as in "summary: outcome (detail); reason".
+func (e Event) String() string {
+	s := fmt.Sprintf("%s: %s", e.Summary, e.Outcome)
+	if e.Detail != "" {
+		s += " (" + e.Detail + ")"
+	}
+	if e.Reason != "" {
+		s += "; " + e.Reason
+	}
+	return s
 }
 
 // A Finding is one line of the doctor's report.

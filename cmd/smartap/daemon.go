@@ -1,0 +1,50 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"smartap/core/api"
+	"smartap/core/model"
+)
+
+var daemonCommands = []command{
+	view("status", "the radios, their channels and the plugins", printStatus),
+	view("channels", "load and interference on every channel", printChannels),
+	view("neighbors", "the other networks in range", printNeighbors),
+	view("stations", "the associated clients", printStations),
+	view("events", "the latest decisions, and what came of them", printEvents),
+	{"doctor", "", "what this router can and cannot do, and how to mend it", runDoctor},
+	{"switch", "IFACE CHANNEL", "move a radio to another channel, and wait for it", runSwitch},
+	{"reload", "", "read the settings again, and report any mistake", runReload},
+	{"record", "[--seconds N]", "print the loop's snapshots, to replay in a test", runRecord},
+}
+
+func runDoctor(env *env, args []string) error {
+	report, err := fetch(env, "doctor", args, printDoctor)
+	if slices.ContainsFunc(report.Findings, func(f model.Finding) bool { return f.Level == model.Problem }) {
+		return errors.New("the doctor found problems")
+	}
+	return err
+}
+
+func runSwitch(env *env, args []string) error {
+	flags, asJSON := newFlags("switch")
+	args, err := env.parse(flags, args, "IFACE", "CHANNEL")
+	if err != nil {
+		return err
+	}
+	n, err := strconv.Atoi(args[1])
+	if err != nil || n <= 0 {
+		return usageError(fmt.Sprintf("%q is not a channel number", args[1]))
+	}
+	return act(env, "switch_channel", api.SwitchArgs{Iface: args[0], Channel: n}, *asJSON)
+}
+
+func runReload(env *env, args []string) error {
+	_, err := fetch(env, "reload", args, func(w io.Writer, _ api.None) { fmt.Fprintln(w, "settings reloaded") })
+	return err
+}

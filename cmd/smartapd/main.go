@@ -1,0 +1,118 @@
+// Command smartapd makes an access point manage itself. It runs in the
+// foreground; SIGHUP reloads its settings.
+//
+// It is also each of the bundled plugins, so that flash holds one program.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/sirupsen/logrus"
+
+	"smartap/core/config"
+	"smartap/core/daemon"
+	"smartap/core/pluginhost"
+	"smartap/openwrt/syslog"
+	"smartap/plugins/channel"
+	"smartap/plugins/mobility"
+	"smartap/plugins/qos"
+	"smartap/plugins/sdk"
+)
+
+// version is set by the linker.
+var version = "devel"
+
+// gcPercent trades a little CPU for a heap that fits a small router.
+const gcPercent = 25
+
+func main() {
+	var (
+		path        = flag.String("c", config.DefaultPath, "read the settings from `file`")
+		check       = flag.Bool("check", false, "validate the settings and exit")
+		toSyslog    = flag.Bool("syslog", false, "log to the system log, not to standard error")
+		showVersion = flag.Bool("version", false, "print the version and exit")
+		plugin      = flag.String("plugin", "", "run as the bundled plugin `name`; for the daemon's own use")
+	)
+	flag.Parse()
+
+	var err error
+	switch {
+	case flag.NArg() > 0:
+		err = fmt.Errorf("unexpected argument %q; name the settings with -c", flag.Arg(0))
+	case *showVersion:
+		fmt.Println("smartapd", version)
+	case *plugin != "":
+		err = servePlugin(*plugin)
+	case *check:
+		err = checkSettings(*path)
+	default:
+		log := logrus.New()
+		if *toSyslog {
+			syslog.Redirect(log, "smartapd")
+		}
+		if err := run(*path, log); err != nil {
+			for line := range strings.Lines(err.Error()) {
+				log.Error(strings.TrimSpace(line))
+			}
+			os.Exit(1)
+		}
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "smartapd:", err)
+		os.Exit(1)
+	}
+}
+
+func run(path string, log *logrus.Logger) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+
+	d, err := daemon.New(daemon.Options{Config: path, Version: version, Log: log})
+	if err != nil {
+		return err
+	}
+	return d.Run(ctx, hangups)
+}
+
+func checkSettings(path string) error {
+	c, err := config.Load(path)
+	if err != nil {
+		return err
+	}
+	var errs []error
+	for _, p := range c.Plugins {
+		if p.Enabled && p.Path != "" {
+			if _, err := pluginhost.Trusted(p.Path); err != nil {
+				errs = append(errs, fmt.Errorf("%s: line %d: config plugin: option path: %w", path, p.Line, err))
+			}
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func servePlugin(name string) error {
+	// Started through /proc/self/exe, we would be "exe" in top.
+	_ = os.WriteFile("/proc/self/comm", []byte("smartap-"+name), 0)
+	switch name {
+	case "channel":
+		sdk.Serve(channel.New())
+	case "mobility":
+		sdk.Serve(mobility.New())
+	case "qos":
+		sdk.Serve(qos.New())
+	}
+	return fmt.Errorf("no plugin %q is bundled", name)
+}

@@ -1,0 +1,132 @@
+package daemon
+
+import (
+	"context"
+	"slices"
+
+	"smartap/core/api"
+	"smartap/core/execute"
+	"smartap/core/loop"
+	"smartap/core/model"
+	"smartap/core/plan"
+	"smartap/core/spectrum"
+	"smartap/plugins/channel"
+)
+
+// A switchClaim gets something's consent to the switch in e, and holds it until
+// release is called. A refusal that is no fault is a [plan.Refusal].
+type switchClaim func(ctx context.Context, s *model.Snapshot, e model.Event) (release func(), err error)
+
+func (d *Daemon) wireChannel() {
+	d.loop.Handle(model.KindSwitch, loop.Handler{
+		Rules:   plan.SwitchRules(func() channel.Settings { return d.settings().Channel }),
+		Run:     d.runSwitch,
+		Timeout: execute.SwitchTimeout,
+	})
+	d.loop.OnTurn(func(s *model.Snapshot) { d.trends.sample(s, d.settings().Channel) })
+	d.method(api.View("channels", d.channels), api.Write("switch_channel", d.switchChannel))
+	d.doctor(d.examineRadios)
+}
+
+func (d *Daemon) runSwitch(ctx context.Context, s *model.Snapshot, e model.Event) (string, error) {
+	for _, claim := range d.claims {
+		release, err := claim(ctx, s, e)
+		if err != nil {
+			return "", err
+		}
+		defer release()
+	}
+
+	switcher := execute.Switcher{
+		AP:    func(iface string) (execute.AP, error) { return d.monitor.Hostapd(iface) },
+		Tuned: d.monitor.Tuned,
+	}
+	r := s.Radio(e.Switch.Radio)
+	d.monitor.Expect(r.Name, e.Switch.Channel)
+	if err := switcher.Switch(ctx, r, e.Switch.Channel); err != nil {
+		d.monitor.Expect(r.Name, model.Channel{})
+		return "", err
+	}
+	return "", nil
+}
+
+func (d *Daemon) switchChannel(ctx context.Context, args api.SwitchArgs) (model.Event, error) {
+	if args.Iface == "" || args.Channel == 0 {
+		return model.Event{}, api.Errorf(api.InvalidArgument, "switch_channel needs iface and channel")
+	}
+	r := d.loop.Snapshot().Radio(args.Iface)
+	if r == nil {
+		return model.Event{}, api.Errorf(api.NotFound, "no radio or interface %q is being served", args.Iface)
+	}
+	freq := r.Channel.Band().Freq(args.Channel)
+	if freq == 0 {
+		return model.Event{}, api.Errorf(api.InvalidArgument, "the band of %s has no channel %d", r.Name, args.Channel)
+	}
+	return d.loop.Do(ctx, model.Proposal{
+		Reason: "the operator asked",
+		Switch: &model.Switch{Radio: r.Name, Channel: blockAt(r, freq)},
+	})
+}
+
+// blockAt returns the block of r's width whose primary channel is at freq. If
+// none is legal it returns one for the arbiter to say what is wrong with.
+func blockAt(r *model.Radio, freq int) model.Channel {
+	if freq == r.Channel.Freq {
+		return r.Channel
+	}
+	blocks := spectrum.Blocks(r.Allowed, r.Channel.Width)
+	if i := slices.IndexFunc(blocks, func(c model.Channel) bool { return c.Freq == freq }); i >= 0 {
+		return blocks[i]
+	}
+	if c, ok := spectrum.Resize(model.Channel20(freq), r.Channel.Width); ok {
+		return c
+	}
+	return model.Channel{Freq: freq, Width: r.Channel.Width, Center: freq}
+}
+
+func (d *Daemon) channels() api.Channels {
+	s, set := d.loop.Snapshot(), d.settings().Channel
+	reply := api.Channels{Now: s.Now, Radios: []api.RadioChannels{}}
+	for i := range s.Radios {
+		r := &s.Radios[i]
+		view := api.RadioChannels{Radio: radioView(s, r, set), Channels: []api.Channel{}, History: d.trends.of(r.Name)}
+		for _, l := range r.Air {
+			block := blockAt(r, l.Freq)
+			row := api.Channel{ChannelLoad: l, Channel: model.ChannelNumber(l.Freq)}
+			err := spectrum.Legal(r.Allowed, block)
+			if err != nil {
+				block = model.Channel20(l.Freq)
+			} else {
+				err = set.Permits(s, r, block)
+			}
+			if err != nil && l.Freq != r.Channel.Freq {
+				row.Excluded = err.Error()
+			}
+			row.Interference = spectrum.Interference(r.Air, block, set.Power)
+			view.Channels = append(view.Channels, row)
+		}
+		reply.Radios = append(reply.Radios, view)
+	}
+	return reply
+}
+
+func radioView(s *model.Snapshot, r *model.Radio, set channel.Settings) api.Radio {
+	view := api.Radio{
+		Name: r.Name, Phy: r.Phy, Up: r.Up, Since: r.Since, Why: r.Why,
+		Band: r.Channel.Band(), Channel: r.Channel.Number(), Freq: r.Channel.Freq, Width: r.Channel.Width,
+		BSSs: orEmpty(r.BSSs), Source: r.Source, Measuring: r.Measuring, Busy: r.Busy, Tied: r.Tied,
+		Interference: spectrum.Interference(r.Air, r.Channel, set.Power),
+	}
+	if !set.OverridePin {
+		view.Pinned = r.Pinned
+	}
+	for _, st := range s.Stations {
+		if st.Radio == r.Name {
+			view.Stations++
+		}
+	}
+	if ranked := set.Rank(s, r); len(ranked) > 0 {
+		view.Best, view.BestInterference = model.Known(ranked[0].Channel.Number()), model.Known(ranked[0].Interference)
+	}
+	return view
+}

@@ -1,0 +1,5 @@
+package daemon
+
+type mobilityPart struct{}
+
+func (d *Daemon) wireMobility() {}

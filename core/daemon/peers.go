@@ -1,0 +1,5 @@
+package daemon
+
+type peersPart struct{}
+
+func (d *Daemon) wirePeers() {}

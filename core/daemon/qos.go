@@ -1,0 +1,5 @@
+package daemon
+
+type qosPart struct{}
+
+func (d *Daemon) wireQoS() {}

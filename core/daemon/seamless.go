@@ -1,0 +1,5 @@
+package daemon
+
+type seamlessPart struct{}
+
+func (d *Daemon) wireSeamless() {}

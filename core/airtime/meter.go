@@ -73,8 +73,9 @@ type Stats struct {
 	Evicted uint64 `json:"evicted"` // addresses displaced from a full table, or turned away
 }
 
-// NewMeter returns a Meter that averages over the given window. A window of
-// zero forgets nothing.
+// NewMeter returns a Meter that averages over the given window. When a BSS moves
+// to another channel, its load in the window goes with it. A window of zero is
+// for records, not forecasts: it forgets nothing and moves nothing.
 func NewMeter(window model.Seconds) *Meter {
 	m := &Meter{
 		own:      make(map[uint64]struct{}),
@@ -151,7 +152,7 @@ func (m *Meter) emptySlot(slot int) {
 		}
 	}
 	for _, e := range m.networks.entries {
-		e.value.air[slot] = 0
+		e.value.air[narrow][slot], e.value.air[wide][slot] = 0, 0
 	}
 }
 
@@ -236,78 +237,25 @@ func (d *dwell) total() time.Duration {
 // finish moves the dwell's airtime, multiplied by scale, into the window.
 func (m *Meter) finish(scale float64) {
 	d := &m.dwell
-	move := func(to *series, from *time.Duration) {
+	flush := func(to *series, from *time.Duration) {
 		if *from != 0 {
 			to[m.window.slot] += time.Duration(float64(*from) * scale)
 			*from = 0
 		}
 	}
 	for _, n := range d.heard {
-		move(&n.air, &n.settled)
+		flush(&n.air[narrow], &n.settled[narrow])
+		flush(&n.air[wide], &n.settled[wide])
 		n.pending, n.listed = byWidth{}, false
 	}
 	if c := d.channel; c != nil {
-		move(&c.own, &d.own)
+		flush(&c.own, &d.own)
 		for i := range c.blocks {
-			move(&c.blocks[i].air, &c.blocks[i].pending)
+			flush(&c.blocks[i].air, &c.blocks[i].pending)
 		}
 		for i := range c.beside {
-			move(&c.beside[i], &d.beside[i])
+			flush(&c.beside[i], &d.beside[i])
 		}
 	}
 	*d = dwell{start: d.start, heard: d.heard[:0]}
-}
-
-// settle credits what n has sent in this dwell to the channel that it is on.
-//
-// Airtime overheard from another channel is kept apart: that channel's load comes
-// from the time spent listening there, and this would count it twice.
-func (m *Meter) settle(n *network) {
-	d, air := &m.dwell, n.pending
-	if air == (byWidth{}) {
-		return
-	}
-	n.pending = byWidth{}
-	var total time.Duration
-	for _, a := range air {
-		total += a
-	}
-	apart := (n.channel.Freq - d.freq) / 5
-	switch {
-	case n.channel.Freq == d.freq:
-		n.settled += total
-		m.credit(n.channel, &air)
-	case n.channel.Band() == model.Band2G && apart >= -reach && apart <= reach:
-		d.beside[reach+apart] += total
-	case n.channel.Freq != 0 && (n.heardAt == d.freq || spectrum.Overlap(n.channel, model.Channel20(d.freq), 1) >= 1):
-		// It leaks from afar, or we are on one of its secondary channels.
-	default:
-		// It has yet to announce a channel, or has moved here since.
-		m.credit(model.Channel20(d.freq), &air)
-	}
-}
-
-// credit adds to the dwell's channel the airtime of a network that uses bss.
-func (m *Meter) credit(bss model.Channel, air *byWidth) {
-	for width, a := range air {
-		if a == 0 {
-			continue
-		}
-		on, ok := spectrum.Resize(bss, 20<<width)
-		if !ok {
-			on = model.Channel20(bss.Freq)
-		}
-		m.dwell.channel.block(on).pending += a
-	}
-}
-
-// block finds or adds a block. No primary channel has more than six.
-func (c *channel) block(on model.Channel) *block {
-	for i := range c.blocks {
-		if c.blocks[i].channel == on {
-			return &c.blocks[i]
-		}
-	}
-	c.blocks = append(c.blocks, block{channel: on})
-	return &c.blocks[len(c.blocks)-1]
 }

@@ -112,6 +112,26 @@ func TestNetworkMovesWithinADwell(t *testing.T) {
 	r.want(load(2412, 1, beaconAir+dataAir, 0), model.ChannelLoad{Freq: 2417, Networks: 1, Overheard: beaconAir + dataAir})
 }
 
+func TestLoadMovesWithItsNetwork(t *testing.T) {
+	r := newRadio(t, 150)
+	for range 20 {
+		r.dwell(2412, frames.Beacon(ap, "a", 1), data, frames.Beacon(other, "b", 1))
+		r.dwell(2462)
+	}
+	r.dwell(2462, frames.Beacon(ap, "a", 11), data)
+	r.want(load(2412, 20, beaconAir, 1), load(2462, 21, beaconAir+dataAir, 1))
+	same(t, r.Neighbors(r.now)[0].Load, model.Known(beaconAir+dataAir))
+}
+
+func TestTwinsKeepTheirLoadsApart(t *testing.T) {
+	r := newRadio(t, 32)
+	for range 32 {
+		r.dwell(2412, frames.Beacon(ap, "a", 1), data)
+		r.dwell(2462, frames.Beacon(ap, "a", 11))
+	}
+	r.want(load(2412, 16, beaconAir+dataAir, 0), load(2462, 16, beaconAir, 1))
+}
+
 func TestOwnTrafficIsLeftOut(t *testing.T) {
 	r := newRadio(t, 150)
 	r.SetOwn([]model.MAC{ap, other})

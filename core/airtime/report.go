@@ -111,7 +111,8 @@ func (m *Meter) list(now time.Duration, own bool) []model.Neighbor {
 		}
 		if c := m.channels[n.channel.Freq]; c != nil && !own {
 			if listened := m.window.sum(&c.listened, now); listened > 0 {
-				b.Load = model.Known(share(m.window.sum(&n.air, now), listened))
+				air := m.window.sum(&n.air[narrow], now) + m.window.sum(&n.air[wide], now)
+				b.Load = model.Known(share(air, listened))
 			}
 		}
 		list = append(list, b)

@@ -19,10 +19,12 @@ type network struct {
 	ssidLen   uint8
 	memos     [2]dot11.Memo // of its beacon and its probe response
 
-	air     series        // on its own channel
-	pending byWidth       // in this dwell, not yet credited to a channel
-	settled time.Duration // in this dwell, credited to its own channel
-	listed  bool          // in dwell.heard
+	steady time.Duration // before this, another move is taken for a twin
+
+	air     [2]series        // on its own channel: narrow, and wide
+	pending byWidth          // in this dwell, not yet credited to a channel
+	settled [2]time.Duration // in this dwell, credited to its own channel
+	listed  bool             // in dwell.heard
 }
 
 // stale returns the time before which an address, if not heard since, is
@@ -99,7 +101,7 @@ func (m *Meter) learnBSS(n *network, f *dot11.Frame) {
 			if f.Corrupt() {
 				return
 			}
-			m.update(n, bss)
+			m.update(n, bss, m.dwell.start)
 		}
 		memo.Remember(f)
 	}
@@ -118,7 +120,7 @@ func (n *network) knows(bss dot11.BSS) bool {
 // hidden reports whether ssid conceals a name, which probe responses may reveal.
 func hidden(ssid []byte) bool { return len(bytes.TrimLeft(ssid, "\x00")) == 0 }
 
-func (m *Meter) update(n *network, bss dot11.BSS) {
+func (m *Meter) update(n *network, bss dot11.BSS, now time.Duration) {
 	n.announced, n.memos = true, [2]dot11.Memo{}
 	if !hidden(bss.SSID) {
 		n.ssidLen = uint8(copy(n.ssid[:], bss.SSID))
@@ -127,8 +129,7 @@ func (m *Meter) update(n *network, bss dot11.BSS) {
 		return
 	}
 	if n.channel.Freq != 0 && n.channel.Freq != bss.Channel.Freq {
-		m.settle(n)
-		n.air, n.settled = series{}, 0
+		m.move(n, bss.Channel, now)
 	}
 	n.channel = bss.Channel
 }
@@ -173,7 +174,7 @@ func (m *Meter) Announce(b model.Neighbor) {
 	if !spectrum.Exists(b.Channel) {
 		b.Channel = model.Channel20(b.Channel.Freq)
 	}
-	m.update(&e.value, dot11.BSS{SSID: []byte(b.SSID), Channel: b.Channel})
+	m.update(&e.value, dot11.BSS{SSID: []byte(b.SSID), Channel: b.Channel}, seen)
 	if b.Signal.Known {
 		e.value.signal = b.Signal
 	}

@@ -304,7 +304,7 @@ func TestDecodingLayer(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	beacon := frames.Beacon(ap, "a", 36, ht36, element(192, 1, 42, 0))
 	for _, r := range rates {
-		f.Add(slices.Concat(r.header, beacon), r.header, 0)
+		f.Add(slices.Concat(r.header, []byte(beacon)), r.header, 0)
 	}
 	ppi := slices.Concat(halves(0, 32, ppiLinkWiFi, 0, ppiCommon, 20, 0, 0, 0, 0, 1, 2, 2412, 0, 0, 0xc0), beacon.WithFCS())
 	f.Add(ppi, beacon.Heard(2412, 1), 7)

@@ -1,0 +1,43 @@
+package guest
+
+import (
+	"bytes"
+	"fmt"
+	"path"
+
+	"golang.org/x/sys/unix"
+)
+
+// An archive is a layer of the initramfs: cpio in the "newc" format, left
+// uncompressed because the guest would have to inflate it on every boot.
+type archive struct {
+	bytes.Buffer
+	seen map[string]bool
+}
+
+// add adds an entry and the folders above it, unless it is there already.
+func (a *archive) add(name string, mode int, data []byte) {
+	if name == "." || a.seen[name] {
+		return
+	}
+	if a.seen == nil {
+		a.seen = map[string]bool{}
+	}
+	a.add(path.Dir(name), unix.S_IFDIR|0o755, nil)
+	a.seen[name] = true
+	fmt.Fprintf(a, "070701%08x%08x%08x%08x%08x%08x%08x%032x%08x%08x%s\x00",
+		len(a.seen), mode, 0, 0, 1, 0, len(data), 0, len(name)+1, 0, name)
+	a.pad()
+	a.Write(data)
+	a.pad()
+}
+
+func (a *archive) pad()                          { a.Write(make([]byte, -a.Len()&3)) }
+func (a *archive) file(name string, data []byte) { a.add(name, unix.S_IFREG|0o755, data) }
+func (a *archive) link(name, target string)      { a.add(name, unix.S_IFLNK|0o777, []byte(target)) }
+
+// finish ends the archive and returns it.
+func (a *archive) finish() []byte {
+	a.add("TRAILER!!!", 0, nil)
+	return a.Bytes()
+}

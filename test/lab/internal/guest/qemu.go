@@ -1,0 +1,200 @@
+package guest
+
+import (
+	"archive/tar"
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// diskSize bounds the files of one job. The saved machine remembers it.
+const diskSize = 256 << 20
+
+// machine describes the hardware. Its paths are relative to a scratch folder.
+var machine = []string{
+	"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
+	"-accel", "tcg", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm",
+	"-machine", "pc,acpi=off,hpet=off,usb=off,i8042=off", "-cpu", "qemu64,+rdrand,+popcnt", "-m", "1024",
+	"-serial", "file:console",
+	"-device", "virtio-serial-pci,ioeventfd=off",
+	"-chardev", "socket,id=talk,fd=3", "-device", "virtserialport,chardev=talk,nr=1",
+	"-chardev", "file,id=results,path=results", "-device", "virtserialport,chardev=results,nr=2",
+	"-drive", "file=disk,format=raw,if=none,id=disk,readonly=on", "-device", "virtio-blk-pci,drive=disk",
+	"-append", "console=ttyS0 quiet panic=-1 reboot=t mitigations=off cryptomgr.notests init_on_alloc=0 " +
+		"nowatchdog audit=0 lsm=capability tsc=reliable tsc_early_khz=1000000 no_timer_check " +
+		"transparent_hugepage=never randomize_kstack_offset=off " +
+		"norandmaps", // programs at fixed addresses are translated once
+}
+
+// A vm is a running QEMU.
+type vm struct {
+	cmd    *exec.Cmd
+	dir    string
+	talk   *os.File // the guest's first virtio port
+	stderr bytes.Buffer
+	qmp    io.Writer
+}
+
+// start runs QEMU in a scratch folder, with disk as its drive.
+func (im *Image) start(ctx context.Context, disk []byte, args ...string) (_ *vm, err error) {
+	if len(disk) > diskSize {
+		return nil, fmt.Errorf("the guest's programs take %d MiB; the limit is %d", len(disk)>>20, diskSize>>20)
+	}
+	v := new(vm)
+	if v.dir, err = os.MkdirTemp("", "smartap-lab"); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			v.close()
+		}
+	}()
+	file := filepath.Join(v.dir, "disk")
+	if err := errors.Join(os.WriteFile(file, disk, 0o600), os.Truncate(file, diskSize)); err != nil {
+		return nil, err
+	}
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	theirs := os.NewFile(uintptr(pair[1]), "talk")
+	defer theirs.Close()
+	v.talk = os.NewFile(uintptr(pair[0]), "talk")
+
+	boot := []string{"-kernel", filepath.Join(im.dir, "vmlinux"), "-initrd", filepath.Join(im.dir, "initramfs"), "-qmp", "stdio"}
+	v.cmd = exec.CommandContext(ctx, "qemu-system-x86_64", slices.Concat(machine, boot, args)...)
+	v.cmd.Dir, v.cmd.Stderr, v.cmd.ExtraFiles = v.dir, &v.stderr, []*os.File{theirs}
+	v.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if v.qmp, err = v.cmd.StdinPipe(); err != nil {
+		return nil, err
+	}
+	return v, v.cmd.Start()
+}
+
+func (v *vm) close() {
+	_ = v.talk.Close()
+	_ = os.RemoveAll(v.dir)
+}
+
+// explain adds what QEMU and the kernel said to err.
+func (v *vm) explain(ctx context.Context, err error) error {
+	console, _ := os.ReadFile(filepath.Join(v.dir, "console"))
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	return fmt.Errorf("guest: %w\n%s%s", err, v.stderr.Bytes(), console)
+}
+
+// save boots the machine and saves it where it waits for a job.
+func (im *Image) save(ctx context.Context) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, 10*time.Minute, errors.New("no boot within ten minutes"))
+	defer cancel()
+	v, err := im.start(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer v.close()
+	if _, err := bufio.NewReader(v.talk).ReadString('\n'); err != nil {
+		return v.explain(ctx, errors.Join(errors.New("it stopped while booting"), v.cmd.Wait()))
+	}
+	fmt.Fprint(v.qmp, `{"execute": "qmp_capabilities"}
+		{"execute": "migrate-set-parameters", "arguments": {"max-bandwidth": 10000000000}}
+		{"execute": "migrate", "arguments": {"uri": "exec:cat >part && mv part state"}}`)
+	state := filepath.Join(v.dir, "state")
+	for _, err := os.Stat(state); err != nil && ctx.Err() == nil; _, err = os.Stat(state) {
+		time.Sleep(100 * time.Millisecond)
+	}
+	fmt.Fprint(v.qmp, `{"execute": "quit"}`)
+	if err := v.cmd.Wait(); err != nil {
+		return v.explain(ctx, err)
+	}
+	_, err = run(ctx, "", "mv", state, im.dir)
+	return err
+}
+
+// A Job is one run of the machine.
+type Job struct {
+	Programs map[string]string // files of the host, by their name in /usr/bin
+	Script   string            // for the shell
+	Output   io.Writer         // receives what the script prints, as it does
+	Results  string            // the folder that receives the guest's /out
+}
+
+// ErrFailed means that a job's script ran and did not exit with 0.
+var ErrFailed = errors.New("the script failed")
+
+// Run resumes a copy of the machine, and returns when the job has ended.
+func (im *Image) Run(ctx context.Context, job Job) error {
+	var disk archive
+	disk.file("scenario", []byte(job.Script))
+	for name, file := range job.Programs {
+		data, err := os.ReadFile(file)
+		if err != nil {
+			return err
+		}
+		disk.file("usr/bin/"+name, data)
+	}
+	state := "'" + strings.ReplaceAll(filepath.Join(im.dir, "state"), "'", `'\''`) + "'"
+	v, err := im.start(ctx, disk.finish(), "-incoming", "exec:cat "+state)
+	if err != nil {
+		return err
+	}
+	defer v.close()
+	fmt.Fprintln(v.talk, "go")
+	_, copyErr := io.Copy(job.Output, v.talk)
+	if err := errors.Join(v.cmd.Wait(), copyErr); err != nil {
+		return v.explain(ctx, err)
+	}
+	status, err := extract(filepath.Join(v.dir, "results"), job.Results)
+	switch {
+	case err != nil:
+		return v.explain(ctx, err)
+	case status != "0":
+		return ErrFailed
+	}
+	return nil
+}
+
+// extract unpacks the guest's results in dir, and returns the script's status.
+func extract(file, dir string) (status string, err error) {
+	f, err := os.Open(file)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	for r := tar.NewReader(f); ; {
+		h, err := r.Next()
+		if errors.Is(err, io.EOF) && status != "" {
+			return status, nil
+		} else if err != nil {
+			return "", fmt.Errorf("it stopped without sending its results: %w", err)
+		}
+		if h.Typeflag != tar.TypeReg || !filepath.IsLocal(h.Name) {
+			continue
+		}
+		data, err := io.ReadAll(r)
+		if err != nil {
+			return "", err
+		}
+		if h.Name == "./status" {
+			status = strings.TrimSpace(string(data))
+			continue
+		}
+		name := filepath.Join(dir, h.Name)
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o755), os.WriteFile(name, data, 0o644)); err != nil {
+			return "", err
+		}
+	}
+}

@@ -47,7 +47,13 @@ type Limits struct {
 // ParseSettings returns the defaults, changed by values.
 func ParseSettings(values []option.Value) (Settings, error) {
 	s := defaults()
-	err := option.Set{
+	err := s.Options().Apply(values)
+	return s, err
+}
+
+// Options binds the section's options to s.
+func (s *Settings) Options() option.Set {
+	return option.Set{
 		option.Bool("roaming", &s.Roaming),
 		option.Bool("band_steering", &s.BandSteering),
 		option.Bool("load_balancing", &s.LoadBalancing),
@@ -62,8 +68,7 @@ func ParseSettings(values []option.Value) (Settings, error) {
 		option.Int("max_moves", &s.MaxMoves, 1, 60, "in ten minutes"),
 		option.Seconds("return_hold", &s.ReturnHold, 0, 86400),
 		option.Bool("disconnect", &s.Disconnect),
-	}.Apply(values)
-	return s, err
+	}
 }
 
 func defaults() Settings {

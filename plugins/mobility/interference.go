@@ -1,0 +1,70 @@
+package mobility
+
+import (
+	"fmt"
+
+	"smartap/core/model"
+)
+
+const (
+	// minPackets is the traffic, per second, below which retries mean little.
+	minPackets = 10
+	// retriesFor is how long they must stay high.
+	retriesFor model.Seconds = 10
+)
+
+// retries follows the share of transmissions to a station that are repeats.
+type retries struct {
+	share float64 // smoothed
+	high  spell
+}
+
+func (r *retries) observe(now model.Seconds, st *model.Station, set *Settings) {
+	t := st.Traffic.Value
+	if !st.Traffic.Known || !t.Retries.Known || t.TxPackets < minPackets {
+		*r = retries{}
+		return
+	}
+	r.share += (t.Retries.Value/(t.Retries.Value+t.TxPackets) - r.share) / 3
+	r.high.observe(now, 100*r.share >= float64(set.RetryThreshold))
+}
+
+// A spell times how long a condition has held.
+type spell struct {
+	on           bool
+	since, until model.Seconds
+}
+
+func (s *spell) observe(now model.Seconds, on bool) {
+	if !s.on || !on {
+		s.since = now
+	}
+	s.on, s.until = on, now
+}
+
+func (s *spell) length() model.Seconds { return s.until - s.since }
+
+// interference moves a station to another channel when frames to it are lost
+// although its signal is good: something that we cannot hear is talking over
+// us where the station is (BIGAP, section 6.3).
+type interference struct{}
+
+func (interference) worry(sub *subject) *model.Proposal {
+	if sub.retries.high.length() < retriesFor || sub.level < float64(sub.settings.Threshold) {
+		return nil
+	}
+	percent := 100 * sub.retries.share
+	return &model.Proposal{
+		Reason: fmt.Sprintf("%.0f%% of the frames to it are retries, at %.0f dBm", percent, sub.level),
+		Value:  percent, Threshold: float64(sub.settings.RetryThreshold),
+	}
+}
+
+func (interference) choose(sub *subject, worry model.Proposal) *model.Proposal {
+	for c := range sub.candidates() {
+		if sub.apart(c) && !sub.crowded(c.Target) && sub.adequate(c) {
+			return sub.move(worry, c, model.PolicyInterference)
+		}
+	}
+	return nil
+}

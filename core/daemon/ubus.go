@@ -1,3 +1,33 @@
 package daemon
 
-func (d *Daemon) wireUbus() {}
+import (
+	"context"
+	"errors"
+	"os"
+
+	"smartap/core/config"
+	"smartap/core/internal/bridge"
+	"smartap/core/model"
+)
+
+func (d *Daemon) wireUbus() {
+	b := bridge.New(d.settings().Main.UbusSocket, d.log)
+	d.onReload(func(c *config.Config) { b.SetSocket(c.Main.UbusSocket) })
+	d.loop.OnEvent(b.Publish)
+	d.task("ubus", func(ctx context.Context) error {
+		b.Run(ctx, d.methods)
+		return nil
+	})
+	d.doctor(func(*model.Snapshot) []model.Finding {
+		var r report
+		switch err := b.Err(); {
+		case err == nil:
+			r.add(model.OK, "ubus", "", "the object smartap is on the bus")
+		case errors.Is(err, os.ErrNotExist):
+			r.add(model.OK, "ubus", "", "there is none at %s, and only LuCI and scripts need it", d.settings().Main.UbusSocket)
+		default:
+			r.add(model.Warning, "ubus", "check that ubusd runs, and option ubus_socket", "LuCI and scripts cannot reach smartap: %v", err)
+		}
+		return r
+	})
+}

@@ -6,12 +6,17 @@
 
 include $(TOPDIR)/rules.mk
 
+# The source is the checkout that holds this file.
+SMARTAP_SOURCE:=$(realpath $(CURDIR)/../../..)
+SMARTAP_PARTS:=LICENSE go.mod go.sum cmd configs core openwrt plugins ubus
+
 PKG_NAME:=smartap
-PKG_VERSION:=0.1.0
+PKG_VERSION:=$(shell sed -n 's/^VERSION ?= //p' $(SMARTAP_SOURCE)/Makefile)
 PKG_RELEASE:=1
 PKG_LICENSE:=Apache-2.0
 PKG_LICENSE_FILES:=LICENSE
 
+PKG_FILE_DEPENDS:=$(addprefix $(SMARTAP_SOURCE)/,$(SMARTAP_PARTS))
 PKG_BUILD_DEPENDS:=golang/host
 PKG_BUILD_PARALLEL:=1
 PKG_BUILD_FLAGS:=no-mips16
@@ -19,12 +24,7 @@ PKG_ASLR_PIE:=0
 
 GO_PKG:=smartap
 GO_PKG_BUILD_PKG:=smartap/cmd/smartapd smartap/cmd/smartap
-GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)-r$(PKG_RELEASE)
-
-# The source is the checkout that holds this file.
-SMARTAP_SOURCE:=$(realpath $(CURDIR)/../../..)
-SMARTAP_PARTS:=LICENSE go.mod go.sum cmd configs core openwrt plugins ubus
-PKG_FILE_DEPENDS:=$(addprefix $(SMARTAP_SOURCE)/,$(SMARTAP_PARTS))
+GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)
 
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk

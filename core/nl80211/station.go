@@ -31,6 +31,12 @@ type Station struct {
 
 	Inactive  model.Maybe[time.Duration] // since it was last heard
 	Connected model.Maybe[time.Duration]
+	// AssociatedAt counts from boot. It tells one association from the next.
+	AssociatedAt model.Maybe[time.Duration]
+
+	// RxTIDs and TxTIDs have a bit for each of the traffic identifiers 0 to 7
+	// that has carried data.
+	RxTIDs, TxTIDs model.Maybe[uint8]
 }
 
 // StationFlags are the states that a station is in.
@@ -88,6 +94,9 @@ func parseStation(a attrs) Station {
 		Inactive:  info.duration(unix.NL80211_STA_INFO_INACTIVE_TIME, time.Millisecond),
 		Connected: info.duration(unix.NL80211_STA_INFO_CONNECTED_TIME, time.Second),
 	}
+	s.AssociatedAt = info.duration(unix.NL80211_STA_INFO_ASSOC_AT_BOOTTIME, time.Nanosecond)
+	s.RxTIDs = parseTIDs(info, unix.NL80211_TID_STATS_RX_MSDU)
+	s.TxTIDs = parseTIDs(info, unix.NL80211_TID_STATS_TX_MSDU)
 	if kbps := info.uint(unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT).Value; kbps != 0 {
 		s.Throughput = model.Known(float64(kbps) / 1000)
 	}
@@ -103,4 +112,14 @@ func parseStation(a attrs) Station {
 func parseBitrate(a attrs) model.Maybe[float64] {
 	tenths := first(a.uint(unix.NL80211_RATE_INFO_BITRATE32), a.uint(unix.NL80211_RATE_INFO_BITRATE)).Value
 	return model.Maybe[float64]{Value: float64(tenths) / 10, Known: tenths != 0}
+}
+
+func parseTIDs(info attrs, counter uint16) (used model.Maybe[uint8]) {
+	for n, stats := range info.get(unix.NL80211_STA_INFO_TID_STATS).all() { // numbered from 1
+		if count := stats.uint(counter); count.Known && n >= 1 && n <= 8 {
+			used.Known = true
+			used.Value |= uint8(min(count.Value, 1)) << (n - 1)
+		}
+	}
+	return used
 }

@@ -1,0 +1,51 @@
+package nl80211
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A Bridge is the bridge that an interface is a port of.
+type Bridge struct {
+	Name     string // empty if the interface is in none
+	VLANs    bool   // it filters by VLAN
+	Isolated bool   // this port cannot reach other isolated ports
+}
+
+// Bridge returns the bridge that an interface belongs to.
+func (c *Client) Bridge(ifindex int) (Bridge, error) {
+	route, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
+	if err != nil {
+		return Bridge{}, fmt.Errorf("nl80211: find the bridge: %w", err)
+	}
+	defer route.Close()
+	b, err := readBridge(ifindex, func(ifindex int) (attrs, error) {
+		info := make([]byte, unix.SizeofIfInfomsg)
+		binary.NativeEndian.PutUint32(info[4:], uint32(ifindex))
+		replies, err := route.Execute(netlink.Message{Header: netlink.Header{Type: unix.RTM_GETLINK, Flags: netlink.Request}, Data: info})
+		if err != nil || len(replies) == 0 || len(replies[0].Data) < len(info) {
+			return nil, err
+		}
+		return replies[0].Data[len(info):], nil
+	})
+	if err != nil {
+		return Bridge{}, fmt.Errorf("nl80211: find the bridge: %w", plain(err))
+	}
+	return b, nil
+}
+
+func readBridge(ifindex int, link func(ifindex int) (attrs, error)) (Bridge, error) {
+	port, err := link(ifindex)
+	if err != nil || port.get(unix.IFLA_LINKINFO).string(unix.IFLA_INFO_SLAVE_KIND) != "bridge" {
+		return Bridge{}, err
+	}
+	master, err := link(port.int(unix.IFLA_MASTER))
+	return Bridge{
+		Name:     master.string(unix.IFLA_IFNAME),
+		VLANs:    master.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_DATA).int(unix.IFLA_BR_VLAN_FILTERING) != 0,
+		Isolated: port.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_SLAVE_DATA).int(unix.IFLA_BRPORT_ISOLATED) != 0,
+	}, err
+}

@@ -1,0 +1,152 @@
+package mgmt
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"smartap/core/dot11"
+	"smartap/core/model"
+	"smartap/core/spectrum"
+)
+
+// The categories of action frames.
+const (
+	categorySpectrum = 0
+	categoryBlockAck = 3
+	categoryWNM      = 10
+)
+
+func fromAP(kind Subtype, bssid, to model.MAC, body ...[]byte) []byte {
+	return Frame{kind, to, bssid, bssid, slices.Concat(body...)}.Bytes()
+}
+
+// Disconnect returns a deauthentication that tells a client to join afresh.
+func Disconnect(bssid, station model.MAC) []byte {
+	const noLongerValid = 2
+	return fromAP(Deauth, bssid, station, []byte{noLongerValid, 0})
+}
+
+// EndAggregation returns a DELBA for one traffic identifier, of the frames
+// that the AP sends if downlink is set, or else of those that the client sends.
+func EndAggregation(bssid, station model.MAC, tid int, downlink bool) []byte {
+	const delba, initiator, endOfUse = 2, 1 << 3, 37
+	params := byte(tid << 4)
+	if downlink {
+		params |= initiator
+	}
+	return fromAP(Action, bssid, station, []byte{categoryBlockAck, delba, 0, params, endOfUse, 0})
+}
+
+// Switch returns an action frame that tells one client that its AP is moving
+// to another channel now. The client may go on sending: told to keep quiet, it
+// would wait for a beacon.
+func Switch(bssid, station model.MAC, to model.Channel) []byte {
+	const announce = 4
+	return fromAP(Action, bssid, station, []byte{categorySpectrum, announce}, switchElements(to, 0), wideSwitch(to))
+}
+
+func switchElements(to model.Channel, count byte) []byte {
+	b := element(elementSwitch, 0, byte(to.Number()), count)
+	if to.Width > 20 {
+		b = append(b, element(elementSecondary, secondary(to))...)
+	}
+	return b
+}
+
+func wideSwitch(to model.Channel) []byte {
+	if to.Width < 80 {
+		return nil
+	}
+	return element(elementWideSwitch, vhtChannel(to)...)
+}
+
+// secondary says where the other half of ch's 40 MHz lies.
+func secondary(ch model.Channel) byte {
+	const none, above, below = 0, 1, 3
+	switch lowest := ch.Center - ch.Width/2 + 10; {
+	case ch.Width <= 20:
+		return none
+	case (ch.Freq-lowest)%40 == 0:
+		return above
+	}
+	return below
+}
+
+// vhtChannel returns the width and the two centres by which VHT describes ch.
+func vhtChannel(ch model.Channel) []byte {
+	center := byte(model.ChannelNumber(ch.Center))
+	switch {
+	case ch.Width < 80:
+		return []byte{0, center, 0}
+	case ch.Width == 80:
+		return []byte{1, center, 0}
+	case ch.Freq < ch.Center:
+		return []byte{1, center - 8, center}
+	}
+	return []byte{1, center + 8, center}
+}
+
+// A BSS is what a beacon says beyond what an association response does.
+type BSS struct {
+	BSSID    model.MAC
+	SSID     model.SSID
+	Channel  model.Channel
+	Interval time.Duration
+	Security []byte // whole elements
+}
+
+// SwitchBeacon returns a beacon that announces a switch, for clients that heed
+// no action frame. It moves every client of the BSS. hostapd does not show its
+// own beacon, so this one is made from the response that the client got.
+func (a Association) SwitchBeacon(b BSS, to model.Channel) []byte {
+	const tu = 1024 * time.Microsecond
+	body := le.AppendUint16(make([]byte, 8), uint16(b.Interval/tu)) // after the timestamp
+	body = slices.Concat(body, a.Response[:2],
+		element(elementSSID, []byte(b.SSID)...),
+		element(elementRates, a.granted(elementRates)...),
+		element(elementDS, byte(b.Channel.Number())),
+		element(elementTIM, 0, 1, 0, 0),
+		switchElements(to, 1), b.Security)
+	if wide := wideSwitch(to); wide != nil {
+		body = append(body, element(elementSwitchWrap, wide...)...)
+	}
+	for id, e := range dot11.Elements(a.Response[responseFixed:]) {
+		// The response may have been given on another channel.
+		switch e = bytes.Clone(e); {
+		case id == elementRates:
+			continue
+		case id == elementHTOperation && len(e) >= 2:
+			const anyWidth = 1 << 2
+			e[0], e[1] = byte(b.Channel.Number()), e[1]&^7|secondary(b.Channel)
+			if b.Channel.Width > 20 {
+				e[1] |= anyWidth
+			}
+		case id == elementVHTOperation:
+			copy(e, vhtChannel(b.Channel))
+		case id > 255:
+			id, e = 255, slices.Insert(e, 0, byte(id))
+		}
+		body = append(body, element(byte(id), e...)...)
+	}
+	return fromAP(Beacon, b.BSSID, model.MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, body)
+}
+
+// Invite returns an 802.11v request that asks a client to change to the BSS
+// target on ch. It sets no timer, so a client that declines stays as it is.
+func Invite(bssid, station, target model.MAC, ch model.Channel) []byte {
+	const (
+		request           = 7
+		token             = 0x5e
+		preferredAbridged = 1<<0 | 1<<1
+		validBeacons      = 255
+		neighborReport    = 52
+		reachableSameKey  = 3 | 1<<2
+		preference        = 3
+	)
+	class := spectrum.OperatingClass(model.Channel20(ch.Freq))
+	return fromAP(Action, bssid, station,
+		[]byte{categoryWNM, request, token, preferredAbridged, 0, 0, validBeacons},
+		element(neighborReport, slices.Concat(target[:],
+			[]byte{reachableSameKey, 0, 0, 0, byte(class), byte(ch.Number()), 0}, element(preference, 255))...))
+}

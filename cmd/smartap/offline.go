@@ -1,3 +1,52 @@
 package main
 
-var offlineCommands []command
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+
+	"smartap/core/model"
+)
+
+var offlineCommands = []command{
+	{"analyze", "[--own BSSID]... CAPTURE", "load and interference on each channel of a capture", runAnalyze},
+}
+
+// withFile gives read the named file and its size, if known, or standard input
+// for "-". Its errors name the file.
+func (env *env) withFile(name string, read func(r io.Reader, size int64) error) error {
+	r, size := env.stdin, int64(0)
+	if name == "-" {
+		name = "standard input"
+	} else {
+		f, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		if info, err := f.Stat(); err == nil {
+			size = info.Size()
+		}
+		r = f
+	}
+	if err := read(r, size); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// printReport prints the report of an offline command, and then its warnings.
+func (env *env) printReport(report interface{ Text() string }, warnings []string, asJSON bool) (err error) {
+	if asJSON {
+		e := json.NewEncoder(env.stdout)
+		e.SetIndent("", "  ")
+		err = e.Encode(report)
+	} else {
+		_, err = io.WriteString(env.stdout, report.Text())
+	}
+	for _, w := range warnings {
+		fmt.Fprintln(env.stderr, "smartap: warning:", model.Printable(w))
+	}
+	return err
+}

@@ -162,7 +162,7 @@ func TestNothingIsLearnedFromCorruptFrames(t *testing.T) {
 func TestHiddenNameIsKeptOnceRevealed(t *testing.T) {
 	r := newRadio(t, 150)
 	r.dwell(2412, frames.Beacon(ap, "\x00\x00", 1))
-	same(t, r.Neighbors(r.now)[0].SSID, model.SSID(""))
+	same(t, r.Neighbors(r.now)[0].SSID, model.SSID("\x00\x00"))
 	r.dwell(2412, frames.Beacon(ap, "ab", 1), frames.Beacon(ap, "\x00\x00", 1))
 	same(t, r.Neighbors(r.now)[0].SSID, model.SSID("ab"))
 }

@@ -122,7 +122,7 @@ func hidden(ssid []byte) bool { return len(bytes.TrimLeft(ssid, "\x00")) == 0 }
 
 func (m *Meter) update(n *network, bss dot11.BSS, now time.Duration) {
 	n.announced, n.memos = true, [2]dot11.Memo{}
-	if !hidden(bss.SSID) {
+	if n.ssidLen == 0 || !hidden(bss.SSID) {
 		n.ssidLen = uint8(copy(n.ssid[:], bss.SSID))
 	}
 	if bss.Channel.Freq == 0 {

@@ -67,20 +67,12 @@ func (c *Cache) OnRoam(fn func(sta model.MAC, peer string, bssid model.MAC)) {
 	c.onRoam = append(c.onRoam, fn)
 }
 
-// ordinary returns our BSS on iface, if clients roam to and from it by themselves.
-func (c *Cache) ordinary(iface string) *model.BSS {
-	if b := c.snap.BSS(iface); b != nil && c.cfg.Role(b.SSID) == Ordinary {
-		return b
-	}
-	return nil
-}
-
 // Joined tells the peers that sta has associated with, and been authorized on,
 // our BSS on iface.
 func (c *Cache) Joined(iface string, sta model.MAC) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	b := c.ordinary(iface)
+	b := c.snap.BSS(iface)
 	if b == nil {
 		return
 	}
@@ -96,7 +88,7 @@ func (c *Cache) Joined(iface string, sta model.MAC) {
 func (c *Cache) Left(iface string, sta model.MAC) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	b := c.ordinary(iface)
+	b := c.snap.BSS(iface)
 	if b == nil || len(c.left) >= maxVisits {
 		return
 	}
@@ -120,7 +112,7 @@ func (c *Cache) announce(ctx context.Context, wg *sync.WaitGroup, j joined) {
 	var near, guesses []*entry
 	for _, e := range c.entries {
 		switch {
-		case !e.Alive || !e.about.serves(j.SSID):
+		case !e.Alive || !e.about.serves(j.SSID) && c.cfg.Role(j.SSID) != Private:
 		case v.hops[e.ID] == 1:
 			near = append(near, e)
 		default:
@@ -187,9 +179,6 @@ func (c *Cache) serves(bssid model.MAC) bool {
 
 // silence returns the time since we last had the station of j, if we did.
 func (c *Cache) silence(j joined) (model.Seconds, bool) {
-	if c.cfg.Role(j.SSID) != Ordinary {
-		return 0, false
-	}
 	v := visit{j.Station, j.SSID}
 	if at, ok := c.left[v]; ok {
 		return c.cfg.Clock() - at, true
@@ -215,7 +204,7 @@ func (c *Cache) abandoned() []model.Station {
 	for _, st := range c.snap.Stations {
 		d, ok := c.stale[visit{st.MAC, st.SSID}]
 		since := c.snap.Now - d.at
-		if ok && st.BSSID != d.to && since >= quietTime &&
+		if ok && c.cfg.Role(st.SSID) == Ordinary && st.BSSID != d.to && since >= quietTime &&
 			st.Inactive.Or(quietTime) >= quietTime && st.Connected.Or(since) >= since {
 			list = append(list, st)
 		}

@@ -152,16 +152,20 @@ func (g *gossip) NotifyAlive(n *memberlist.Node) error {
 }
 
 func (g *gossip) NotifyJoin(n *memberlist.Node) {
-	if m, err := memberOf(n); err == nil {
+	if m, err := memberOf(n); err == nil && !g.ended() {
 		g.link.roster.up(m)
 	}
 }
 
 func (g *gossip) NotifyLeave(n *memberlist.Node) {
-	if id, err := model.ParseMAC(n.Name); err == nil {
+	if id, err := model.ParseMAC(n.Name); err == nil && !g.ended() {
 		g.link.roster.down(id)
 	}
 }
+
+// ended reports whether the roster has passed to another link. The timers of
+// memberlist outlive its Shutdown.
+func (g *gossip) ended() bool { return g.link.ctx.Err() != nil }
 
 func memberOf(n *memberlist.Node) (Member, error) {
 	var m meta

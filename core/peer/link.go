@@ -222,6 +222,9 @@ func (l *link) receive(from secure.Remote, b []byte) {
 		l.drops.add(&l.drops.count.Oversized)
 	case f.op == opGossip:
 		l.gossip.ingest(from, f.body)
+		if !l.roster.get(from.ID).Alive { // it counts us as a member, and not we it
+			offer(l.joins, from)
+		}
 	case f.op == opMessage:
 		l.serveMessage(from, f)
 	case f.op == opRequest:

@@ -44,7 +44,7 @@ type Member struct {
 // cleanName makes s fit to show and to type.
 func cleanName(s string) string {
 	s = model.Printable(strings.TrimSpace(s))
-	return cmp.Or(strings.ToValidUTF8(s[:min(len(s), maxName)], ""), factoryName)
+	return cmp.Or(strings.TrimSpace(strings.ToValidUTF8(s[:min(len(s), maxName)], "")), factoryName)
 }
 
 // long returns m's name with the last n bytes of its ID.

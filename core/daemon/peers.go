@@ -1,5 +1,104 @@
 package daemon
 
-type peersPart struct{}
+import (
+	"context"
+	"time"
 
-func (d *Daemon) wirePeers() {}
+	"smartap/core/api"
+	"smartap/core/config"
+	"smartap/core/hostapd"
+	"smartap/core/model"
+	"smartap/core/neighbor"
+	"smartap/core/peer"
+	"smartap/core/plan"
+	"smartap/ubus"
+)
+
+// enableTimeout bounds the ubus call that turns 802.11k on.
+const enableTimeout = 2 * time.Second
+
+// peersPart is there whether or not a key is set, and lasts across reloads.
+type peersPart struct {
+	node      *peer.Node
+	neighbors *neighbor.Cache
+}
+
+func (d *Daemon) wirePeers() {
+	d.node = peer.New(peer.Config{Name: d.settings().Main.Name, Version: d.opts.Version, Clock: d.clock, Log: d.log})
+	d.neighbors = neighbor.New(neighbor.Config{Node: d.node, Clock: d.clock, Log: d.log, Style: d.styleOf})
+	keeper := neighbor.NewKeeper(neighbor.KeeperConfig{
+		Cache:   d.neighbors,
+		Control: func(iface string) (neighbor.Control, error) { return d.monitor.Hostapd(iface) },
+		Enable:  d.enable80211k,
+		Allowed: func() (lists, associations bool) {
+			c := d.settings()
+			return c.Main.Mode == config.Act && c.Peers.NeighborList, c.Main.Mode == config.Act && c.Peers.DropStale
+		},
+	})
+	d.onReload(func(c *config.Config) {
+		d.node.Configure(c.Main.Name, c.Peers.Key, peer.Interface(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)
+	})
+
+	d.monitor.Contribute(func(s *model.Snapshot) { s.Name, s.Peers = d.node.Self().Name, d.neighbors.Peers() })
+	d.monitor.OnAttach(keeper.Attached)
+	d.monitor.OnHostapdEvent(d.followStations)
+	d.loop.OnTurn(keeper.Observe)
+	d.claims = append(d.claims, d.claimFromPeers)
+
+	d.task("peers", d.node.Run)
+	d.task("neighbours", d.neighbors.Run)
+	d.task("802.11k", keeper.Run)
+	d.method(api.View("peers", func() api.Peers {
+		return api.Peers{Now: d.clock(), Status: d.node.Status(), Peers: d.neighbors.Peers()}
+	}))
+	d.doctor(func(s *model.Snapshot) []model.Finding {
+		return append(neighbor.Diagnose(s, d.node.Status()), keeper.Diagnose()...)
+	})
+}
+
+// styleOf returns the style of a seamless network, and "" for any other.
+func (d *Daemon) styleOf(ssid model.SSID) model.Style {
+	for _, s := range d.settings().Seamless {
+		if s.SSID == ssid {
+			return s.Style
+		}
+	}
+	return ""
+}
+
+func (d *Daemon) followStations(iface string, e hostapd.Event) {
+	switch sta, ok := e.MAC(); {
+	case ok && e.Name == "AP-STA-CONNECTED":
+		d.neighbors.Joined(iface, sta)
+	case ok && e.Name == "AP-STA-DISCONNECTED":
+		d.neighbors.Left(iface, sta)
+	}
+}
+
+func (d *Daemon) claimFromPeers(ctx context.Context, s *model.Snapshot, e model.Event) (func(), error) {
+	release, err := d.neighbors.Claim(ctx, e.Origin == model.Operator)
+	if err != nil {
+		return nil, plan.Refuse(model.Vetoed, "%v", err)
+	}
+	r := s.Radio(e.Switch.Radio)
+	return func() {
+		now, err := d.monitor.Tuned(r.BSSs[0])
+		release(err != nil || now != r.Channel)
+	}, nil
+}
+
+// enable80211k asks OpenWrt's hostapd for neighbour and beacon reports until it
+// next restarts. That is rare, so it has a connection to itself.
+func (d *Daemon) enable80211k(ctx context.Context, iface string) error {
+	ctx, cancel := context.WithTimeout(ctx, enableTimeout)
+	defer cancel()
+	bus, err := ubus.Dial(ctx, d.settings().Main.UbusSocket)
+	if err != nil {
+		return err
+	}
+	defer bus.Close()
+	return bus.Call(ctx, "hostapd."+iface, "bss_mgmt_enable", struct {
+		NeighborReport bool `json:"neighbor_report"`
+		BeaconReport   bool `json:"beacon_report"`
+	}{true, true}, nil)
+}

@@ -22,25 +22,14 @@ const (
 	clientTime  model.Seconds = 7 * 24 * 60 * 60
 )
 
-// A Role says how this package treats the BSSs of an SSID.
-type Role int
-
-// The roles.
-const (
-	// Ordinary BSSs have a BSSID each, and clients reassociate between them.
-	Ordinary Role = iota
-	// Shared BSSs have one BSSID on every AP, and hand clients over themselves.
-	Shared
-	// Private BSSs serve one client each and follow it. Peers are not told of them.
-	Private
-)
-
 // Config describes a Cache. All fields are required.
 type Config struct {
 	Node  *peer.Node
 	Clock model.Clock
 	Log   logrus.FieldLogger
-	Role  func(model.SSID) Role
+	// Style returns the style of a seamless network, and "" for any other. Such
+	// a network moves its clients itself, and gets no 802.11k list.
+	Style func(model.SSID) model.Style
 }
 
 // A Cache holds what this AP knows of its peers. It is safe for concurrent use,
@@ -177,22 +166,22 @@ func (c *Cache) index() {
 	}
 }
 
-// owner returns the living peer that serves bssid, or nil if that is not clear.
-// Where several APs have the BSSID, freq may tell them apart.
+// owner returns the living peer that serves bssid at freq, or anywhere if freq
+// is 0. It returns nil unless just one AP, counting ours, does.
 func (c *Cache) owner(bssid model.MAC, freq int) *entry {
-	sites := slices.DeleteFunc(slices.Clone(c.owners[bssid]), func(s site) bool { return !s.peer.Alive })
-	for _, r := range c.snap.Radios {
-		if len(sites) > 0 && r.Serves(bssid) {
-			sites = append(sites, site{nil, r.Channel.Freq})
+	var found *entry
+	for _, s := range c.owners[bssid] {
+		if s.peer.Alive && (freq == 0 || freq == s.freq) {
+			if found != nil {
+				return nil
+			}
+			found = s.peer
 		}
 	}
-	if len(sites) > 1 {
-		sites = slices.DeleteFunc(sites, func(s site) bool { return s.freq != freq })
-	}
-	if len(sites) != 1 {
+	if slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Serves(bssid) && (freq == 0 || freq == r.Channel.Freq) }) {
 		return nil
 	}
-	return sites[0].peer
+	return found
 }
 
 // Observe learns from a finished snapshot, and sets the pace of Run. Call it on

@@ -72,8 +72,7 @@ func (c *Cache) ownRadios() []radio {
 		}
 		out := radio{Name: r.Name, Channel: r.Channel}
 		for _, b := range r.BSSs {
-			role := c.cfg.Role(b.SSID)
-			if role == Private || room == 0 {
+			if model.IsPrivateBSS(b.Iface) || room == 0 {
 				continue
 			}
 			room--
@@ -81,7 +80,7 @@ func (c *Cache) ownRadios() []radio {
 			if !describes(report, b.BSSID) || int(report[reportChannel]) != r.Channel.Number() {
 				report = plainReport(b.BSSID, r.Channel)
 			}
-			out.BSS = append(out.BSS, bss{b.BSSID, b.SSID, strings.Join(b.Security.KeyMgmt, " "), role == Shared, report})
+			out.BSS = append(out.BSS, bss{b.BSSID, b.SSID, strings.Join(b.Security.KeyMgmt, " "), c.cfg.Style(b.SSID) == model.Shared, report})
 		}
 		radios = append(radios, out)
 	}

@@ -21,28 +21,33 @@ func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
 	}
 	switch {
 	case !status.Enabled:
-		r.add(model.Warning, "If you have other APs, run `smartap keygen` once and set the result as option key in config peers on each.",
+		r.add(model.OK, "if you have other APs, run smartap keygen once, and on each: uci set smartap.peers.key=KEY",
 			"there is no key, so this AP works alone")
 	case status.Address == "":
-		r.add(model.Problem, "Set option device in config peers to the LAN that the APs share.",
+		r.add(model.Problem, "set option device in config peers to the LAN that the APs share",
 			"not listening for peers: %s", status.Error)
 	case alive == 0:
-		r.add(model.Warning, "Give the other APs the same key, and let UDP through between them. List those in other subnets as addresses in config peers.",
+		r.add(model.Warning, "give the other APs the same key, let that UDP port through, and list any in other subnets as addresses in config peers",
 			"no peer answers on %s", status.Address)
 	default:
 		r.add(model.OK, "", "%d of %d peers are up", alive, len(s.Peers))
 	}
+	// Two groups may share a LAN on purpose.
+	level := model.Warning
+	if alive == 0 {
+		level = model.Problem
+	}
 	for _, st := range status.Strangers {
 		if st.Reason == peer.WrongKey {
-			r.add(model.Problem, "If that AP is yours, give both the same option key in config peers.",
+			r.add(level, "if that AP is yours, give both the same option key in config peers",
 				"the AP at %v uses another key", st.Address)
 		} else {
-			r.add(model.Problem, "Upgrade smartap on this AP.", "the AP at %v speaks a protocol that this one does not", st.Address)
+			r.add(level, "upgrade smartap on this AP", "the AP at %v speaks a protocol that this one does not", st.Address)
 		}
 	}
 	if n := status.Dropped.Forged + status.Dropped.Replayed; n > 0 {
-		r.add(model.Warning, "They changed nothing. If the count grows, look for a loop in the LAN or a device that meddles.",
-			"%d messages were forged, damaged or repeated", n)
+		r.add(model.Warning, "if the count grows, look for a loop in the LAN or a device that meddles",
+			"%d messages were forged, damaged or repeated, and changed nothing", n)
 	}
 	for _, p := range s.Peers {
 		if !p.Alive {
@@ -66,10 +71,10 @@ func (r *report) duplicates(s *model.Snapshot, p *model.Peer) {
 			switch radio, theirs, ok := p.Serves(b.BSSID); {
 			case !ok || !ours.Up:
 			case !theirs.Shared || theirs.SSID != b.SSID:
-				r.add(model.Problem, "Remove or change option macaddr in /etc/config/wireless on one of them; a copied configuration is the usual cause.",
+				r.add(model.Problem, "remove or change option macaddr in /etc/config/wireless on one of them; a copied configuration is the usual cause",
 					"duplicate BSSID: %s and peer %s both use %v", b.Iface, p.Name, b.BSSID)
 			case radio.Channel.Freq == ours.Channel.Freq && (p.Hops > 0 || len(p.Neighbors) == 0):
-				r.add(model.Problem, "Move one with `smartap switch`, or leave the channel on 'auto' for the channel plugin.",
+				r.add(model.Problem, "move one with smartap switch, or set its channel to 'auto' for the channel plugin",
 					"%s and peer %s share the BSSID %v and channel %v, so both may answer one client", b.Iface, p.Name, b.BSSID, ours.Channel)
 			}
 		}
@@ -84,11 +89,9 @@ func (k *Keeper) Diagnose() []model.Finding {
 	for _, iface := range slices.Sorted(maps.Keys(k.troubles)) {
 		err, fix := k.troubles[iface], ""
 		if errors.Is(err, errOff) {
-			fix = "Set option ieee80211k '1' on that wifi-iface in /etc/config/wireless."
+			fix = "set option ieee80211k '1' on that wifi-iface in /etc/config/wireless"
 		}
-		if k.snap.Load().BSS(iface) != nil {
-			r.add(model.Warning, fix, "%s gives clients no neighbour list: %v", iface, err)
-		}
+		r.add(model.Warning, fix, "%s gives clients no neighbour list: %v", iface, err)
 	}
 	return r
 }

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// A list is read back every checkTime, since hostapd forgets it on a restart.
+	// A list is read back every checkTime, in case something else has changed it.
 	// While 802.11k is off each look puts an error in the system log, so looks
 	// become rarer, down to one in slowCheck.
 	checkTime model.Seconds = 10
@@ -53,12 +53,12 @@ type Keeper struct {
 
 	mu       sync.Mutex
 	troubles map[string]error // by interface
+	attached map[string]bool
 }
 
 // kept is the state of one BSS's list.
 type kept struct {
 	bssid   model.MAC
-	ifindex int
 	channel model.Channel
 	own     model.NeighborReport
 	want    []hostapd.Neighbor
@@ -70,7 +70,7 @@ type kept struct {
 
 // NewKeeper returns a keeper that does nothing until it is run.
 func NewKeeper(cfg KeeperConfig) *Keeper {
-	return &Keeper{cfg: cfg, wake: make(chan struct{}, 1), kept: make(map[string]*kept), troubles: make(map[string]error)}
+	return &Keeper{cfg: cfg, wake: make(chan struct{}, 1), kept: make(map[string]*kept), troubles: make(map[string]error), attached: make(map[string]bool)}
 }
 
 // Observe passes s to the cache, and sets the pace of Run. It does not block.
@@ -78,6 +78,13 @@ func (k *Keeper) Observe(s *model.Snapshot) {
 	k.cfg.Cache.Observe(s)
 	k.snap.Store(s)
 	nudge(k.wake)
+}
+
+// Attached says that the hostapd of iface may have restarted.
+func (k *Keeper) Attached(iface string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.attached[iface] = true
 }
 
 // Run works until ctx ends. It then takes its entries out of hostapd's lists,
@@ -123,6 +130,16 @@ func (k *Keeper) drop(ctx context.Context) {
 func (k *Keeper) list(ctx context.Context, allowed bool) {
 	s, lists := k.snap.Load(), k.cfg.Cache.lists()
 	maps.DeleteFunc(k.kept, func(iface string, _ *kept) bool { return s.BSS(iface) == nil })
+	k.mu.Lock()
+	for iface := range k.attached {
+		if b := k.kept[iface]; b != nil {
+			*b = kept{bssid: b.bssid, set: b.set}
+		}
+	}
+	clear(k.attached)
+	maps.DeleteFunc(k.troubles, func(iface string, _ error) bool { return s.BSS(iface) == nil })
+	k.mu.Unlock()
+
 	reports := make(map[model.MAC]model.NeighborReport)
 	for iface, want := range lists {
 		bss := s.BSS(iface)
@@ -130,8 +147,8 @@ func (k *Keeper) list(ctx context.Context, allowed bool) {
 			continue
 		}
 		b := k.kept[iface]
-		if b == nil || b.bssid != bss.BSSID || b.ifindex != bss.Ifindex {
-			b = &kept{bssid: bss.BSSID, ifindex: bss.Ifindex}
+		if b == nil || b.bssid != bss.BSSID {
+			b = &kept{bssid: bss.BSSID}
 			k.kept[iface] = b
 		}
 		if !allowed {

@@ -54,7 +54,7 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 	lists := make(map[string][]hostapd.Neighbor)
 	for _, r := range c.snap.Radios {
 		for _, b := range r.BSSs {
-			if !r.Up || c.cfg.Role(b.SSID) != Ordinary {
+			if !r.Up || c.cfg.Style(b.SSID) != "" {
 				continue
 			}
 			list := appendMatches(nil, b, own, maxListed)

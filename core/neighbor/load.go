@@ -61,10 +61,10 @@ func (c *Cache) ownLoad() map[string]radioLoad {
 		l.Free = model.Maybe[float64]{Value: math.Round((1-busy.Value)*100) / 100, Known: busy.Known}
 		for _, b := range r.BSS {
 			l.Stations[b.BSSID] = 0
-		}
-		for _, st := range c.snap.Stations {
-			if _, ok := l.Stations[st.BSSID]; ok {
-				l.Stations[st.BSSID]++
+			for _, st := range c.snap.Stations {
+				if st.BSSID == b.BSSID || model.IsPrivateBSS(st.Iface) && st.Radio == r.Name && st.SSID == b.SSID {
+					l.Stations[b.BSSID]++
+				}
 			}
 		}
 		radios[r.Name] = l

@@ -139,8 +139,7 @@ func TestRestarts(t *testing.T) {
 	inSite(t, func(t *testing.T, s *site) {
 		aps := s.row(2)
 		a, b := aps[0], aps[1]
-		s.change(func() { a.bss[0].list, a.bss[0].on = nil, false }) // hostapd
-		s.wait(10 * time.Second)
+		s.change(func() { a.bss[0].list, a.bss[0].on = nil, false; a.keeper.Attached("wlan0") })
 		a.bss[0].wantList(t, b.bss[0])
 
 		b.Crash()
@@ -258,8 +257,8 @@ func TestALiveAssociationIsKept(t *testing.T) {
 
 func TestSeamlessNetworksAreLeftToThemselves(t *testing.T) {
 	inSite(t, func(t *testing.T, s *site) {
-		a, b := s.start("a", 1, "shared", "private"), s.start("b", 6, "shared", "private")
-		s.change(func() { b.bss[0].BSSID = a.bss[0].BSSID; link(a, b, -60) })
+		a, b := s.start("a", 1, "shared", "private"), s.start("b", 6, "shared", "private", "private")
+		s.change(func() { b.bss[0].BSSID, b.bss[2].Iface = a.bss[0].BSSID, "smap0"; link(a, b, -60) })
 		var roams atomic.Int32
 		a.cache.OnRoam(func(model.MAC, string, model.MAC) { roams.Add(1) })
 		for n := range 2 {
@@ -269,7 +268,7 @@ func TestSeamlessNetworksAreLeftToThemselves(t *testing.T) {
 			s.wait(5 * time.Second)
 			a.bss[n].wantList(t)
 		}
-		if p := a.peer("b"); a.associated() != 2 || roams.Load() != 2 || len(p.Radios[0].BSS) != 1 || a.findings() != "" {
+		if p := a.peer("b"); a.associated() != 2 || roams.Load() != 2 || len(p.Radios[0].BSS) != 2 || a.findings() != "" {
 			t.Errorf("%d associations, %d roams, %+v, %q", a.associated(), roams.Load(), p, a.findings())
 		}
 		if s.change(func() { b.channel = 1 }); !strings.Contains(a.findings(), "share the BSSID 06:00:00:00:01:00 and channel 1") {
@@ -387,7 +386,7 @@ func TestAHundredPeersConvergeAndTrafficStaysFlat(t *testing.T) {
 					link(a, s.aps[(i+2)%n], -75)
 				}
 			})
-			s.wait(30 * time.Second)
+			s.wait(20 * time.Second)
 			for i, a := range s.aps[2 : n-2] {
 				if list, _ := a.bss[0].Neighbors(t.Context()); len(list) < 5 {
 					t.Fatalf("AP %d of %d lists %v", i+2, n, list)
@@ -399,7 +398,7 @@ func TestAHundredPeersConvergeAndTrafficStaysFlat(t *testing.T) {
 				}
 			}
 
-			const period = 2 * time.Minute
+			const period = time.Minute
 			var packets, bytes float64
 			s.Route(func(p peertest.Packet) (time.Duration, bool) {
 				packets, bytes = packets+1, bytes+float64(len(p.Data))

@@ -112,7 +112,7 @@ func (c *Cache) announce(ctx context.Context, wg *sync.WaitGroup, j joined) {
 	var near, guesses []*entry
 	for _, e := range c.entries {
 		switch {
-		case !e.Alive || !e.about.serves(j.SSID) && c.cfg.Role(j.SSID) != Private:
+		case !e.Alive || !e.about.serves(j.SSID):
 		case v.hops[e.ID] == 1:
 			near = append(near, e)
 		default:
@@ -204,7 +204,7 @@ func (c *Cache) abandoned() []model.Station {
 	for _, st := range c.snap.Stations {
 		d, ok := c.stale[visit{st.MAC, st.SSID}]
 		since := c.snap.Now - d.at
-		if ok && c.cfg.Role(st.SSID) == Ordinary && st.BSSID != d.to && since >= quietTime &&
+		if ok && c.cfg.Style(st.SSID) == "" && st.BSSID != d.to && since >= quietTime &&
 			st.Inactive.Or(quietTime) >= quietTime && st.Connected.Or(since) >= since {
 			list = append(list, st)
 		}

@@ -107,8 +107,8 @@ func (s *site) start(name string, channel int, ssids ...model.SSID) *ap {
 func (a *ap) boot() {
 	s := a.site
 	a.Boot(peer.Config{Name: a.name, Key: s.Key, Clock: s.clock})
-	cache := neighbor.New(neighbor.Config{Node: a.Node, Clock: s.clock, Log: &logrus.Logger{Out: io.Discard}, Role: func(ssid model.SSID) neighbor.Role {
-		return map[model.SSID]neighbor.Role{"shared": neighbor.Shared, "private": neighbor.Private}[ssid]
+	cache := neighbor.New(neighbor.Config{Node: a.Node, Clock: s.clock, Log: &logrus.Logger{Out: io.Discard}, Style: func(ssid model.SSID) model.Style {
+		return map[model.SSID]model.Style{"shared": model.Shared, "private": model.PerClient}[ssid]
 	}})
 	bss := func(iface string) *fakeBSS {
 		return a.bss[slices.IndexFunc(a.bss, func(b *fakeBSS) bool { return b.Iface == iface })]

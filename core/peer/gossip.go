@@ -92,7 +92,7 @@ func (g *gossip) serveSync(ctx context.Context, _ string, req []byte) ([]byte, e
 
 // Write takes memberlist's log.
 func (g *gossip) Write(line []byte) (int, error) {
-	g.link.cfg.Log.Debug(model.Printable(string(bytes.TrimSpace(line))))
+	g.link.log.Debug(model.Printable(string(bytes.TrimSpace(line))))
 	return len(line), nil
 }
 

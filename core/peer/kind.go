@@ -52,7 +52,7 @@ func (m Message[T]) Send(n *Node, to string, msg T) (err error) {
 	if err != nil {
 		return err
 	}
-	if l.caller.wasRefused(peer.ID, string(m), n.cfg.Clock()) {
+	if l.caller.wasRefused(peer.ID, string(m), n.clock()) {
 		return ErrUnknownKind
 	}
 	return l.post(peer.Addr, frame{op: opMessage, kind: string(m), body: body})

@@ -3,7 +3,6 @@ package peer
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -27,11 +26,10 @@ const (
 	leaveTime   = 500 * time.Millisecond
 )
 
-var errMoved = errors.New("the device or its address has changed")
-
 // A link is a node's life on one attachment to the LAN.
 type link struct {
 	*Node
+	cfg     *Config
 	ctx     context.Context // ends with the link
 	ep      *secure.Endpoint
 	gossip  *gossip
@@ -41,12 +39,13 @@ type link struct {
 	waiting chan struct{} // a semaphore
 }
 
-func (n *Node) runLink(ctx context.Context) error {
-	at, err := n.cfg.Device.Attachment()
+// runLink lives one link. It returns nil if ctx has ended or another is due.
+func (n *Node) runLink(ctx context.Context, cfg *Config) error {
+	at, err := cfg.Device.Attachment()
 	if err != nil {
 		return err
 	}
-	conn, err := n.cfg.Device.Listen()
+	conn, err := cfg.Device.Listen()
 	if err != nil {
 		return err
 	}
@@ -63,6 +62,7 @@ func (n *Node) runLink(ctx context.Context) error {
 
 	l := &link{
 		Node:    n,
+		cfg:     cfg,
 		ctx:     linkCtx,
 		caller:  newCaller(),
 		server:  newServer(),
@@ -70,14 +70,14 @@ func (n *Node) runLink(ctx context.Context) error {
 		waiting: make(chan struct{}, maxWaiting),
 	}
 	l.ep = secure.New(conn, secure.Config{
-		Secret:   []byte(*n.cfg.Key.secret),
+		Secret:   []byte(*cfg.Key.secret),
 		ID:       at.ID,
 		Addr:     at.Addr,
-		Clock:    n.cfg.Clock,
+		Clock:    n.clock,
 		Member:   func(id model.MAC) bool { return n.roster.get(id).Alive },
 		Welcomed: func(r secure.Remote) { offer(l.joins, r) },
 		Received: l.receive,
-		Dropped:  func(f secure.Fault, src netip.Addr) { n.drops.fault(f, src, n.cfg.Clock()) },
+		Dropped:  func(f secure.Fault, src netip.Addr) { n.drops.fault(f, src, n.clock()) },
 	})
 	self := l.ep.Self()
 	n.roster.start(self, hex.EncodeToString(self.Run[:4]))
@@ -87,7 +87,7 @@ func (n *Node) runLink(ctx context.Context) error {
 	defer l.gossip.leave()
 	n.link.Store(l)
 	n.trouble.Store(nil)
-	n.cfg.Log.Infof("peers: listening on %s as %s", at.Addr, n.Self().Name)
+	n.log.Infof("peers: listening on %s as %s", at.Addr, n.Self().Name)
 
 	wg.Go(func() { cancel(l.ep.Serve()) })
 	wg.Go(l.deliver)
@@ -106,13 +106,15 @@ func offer[T any](c chan<- T, v T) bool {
 	}
 }
 
-// maintain does the periodic work until ctx ends or the device fails.
+// maintain does the periodic work until ctx ends or the link is out of date.
 func (l *link) maintain(ctx context.Context, at Attachment) error {
 	t := time.NewTicker(tick)
 	defer t.Stop()
 	for {
 		select {
 		case <-t.C:
+		case <-l.reconfig:
+			return nil
 		case <-ctx.Done():
 			return nil
 		case <-l.ctx.Done():
@@ -121,11 +123,11 @@ func (l *link) maintain(ctx context.Context, at Attachment) error {
 		if now, err := l.cfg.Device.Attachment(); err != nil {
 			return err
 		} else if now != at {
-			return errMoved
+			return nil
 		}
 		l.roster.noteHeard(l.ep)
 		l.ep.Sweep(l.roster.alive())
-		l.server.sweep(l.cfg.Clock())
+		l.server.sweep(l.clock())
 	}
 }
 
@@ -152,7 +154,7 @@ func (l *link) announce() {
 		}
 		for _, addr := range to {
 			if err := l.ep.Announce(addr); err != nil {
-				l.cfg.Log.Debugf("peers: %v", err)
+				l.log.Debugf("peers: %v", err)
 			}
 		}
 		select {
@@ -230,7 +232,7 @@ func (l *link) receive(from secure.Remote, b []byte) {
 	case f.op == opRequest:
 		l.serveRequest(from, f)
 	case f.op == opResponse:
-		l.caller.complete(from, f, l.cfg.Clock())
+		l.caller.complete(from, f, l.clock())
 	default:
 		l.drops.add(&l.drops.count.UnknownKind)
 	}

@@ -2,9 +2,9 @@ package peer
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,7 +33,10 @@ type Config struct {
 // A Node is this AP among its peers. Its methods are safe for concurrent use,
 // and may be called whether or not it is running.
 type Node struct {
-	cfg      Config
+	clock    model.Clock
+	log      logrus.FieldLogger
+	config   atomic.Pointer[Config]
+	reconfig chan struct{}
 	roster   *roster
 	drops    drops
 	handlers sync.Map // kind → handler
@@ -49,36 +52,54 @@ func New(cfg Config) *Node {
 	if cfg.Log == nil {
 		cfg.Log = &logrus.Logger{Out: io.Discard}
 	}
-	cfg.Name = cleanName(cfg.Name)
-	return &Node{cfg: cfg, roster: newRoster(cfg)}
+	n := &Node{clock: cfg.Clock, log: cfg.Log, reconfig: make(chan struct{}, 1), roster: newRoster(cfg)}
+	n.config.Store(&cfg)
+	return n
+}
+
+// Configure gives the node another name, key, device or static peers. If they
+// differ from the last, it leaves the group and joins again. Handlers stay.
+func (n *Node) Configure(name string, key Key, device Device, static []netip.AddrPort) {
+	cfg := *n.config.Load()
+	if name != cfg.Name || !key.Equal(cfg.Key) || device != cfg.Device || !slices.Equal(static, cfg.Static) {
+		cfg.Name, cfg.Key, cfg.Device, cfg.Static = name, key, device, static
+		n.config.Store(&cfg)
+		offer(n.reconfig, struct{}{})
+	}
 }
 
 // Run takes part in the group until ctx ends, then says goodbye and returns
 // nil. It waits for a device that is missing, and follows one whose address
 // changes.
 func (n *Node) Run(ctx context.Context) error {
-	if n.cfg.Key.IsZero() {
-		<-ctx.Done()
-		return nil
-	}
-	for {
-		err := n.runLink(ctx)
-		if ctx.Err() != nil {
-			return nil
+	var key Key
+	for ctx.Err() == nil {
+		select {
+		case <-n.reconfig: // we are about to read it
+		default:
 		}
-		if errors.Is(err, errMoved) {
-			n.cfg.Log.Infof("peers: %v", err)
-			continue
-		}
-		if old := n.trouble.Swap(new(err.Error())); old == nil || *old != err.Error() {
-			n.cfg.Log.Warnf("peers: %v; will keep trying", err)
+		cfg := n.config.Load()
+		n.roster.configure(cfg.Name, !cfg.Key.Equal(key))
+		key = cfg.Key
+
+		var retry <-chan time.Time
+		if !key.IsZero() {
+			err := n.runLink(ctx, cfg)
+			if err == nil {
+				continue
+			}
+			if old := n.trouble.Swap(new(err.Error())); old == nil || *old != err.Error() {
+				n.log.Warnf("peers: %v; will keep trying", err)
+			}
+			retry = time.After(reopenInterval)
 		}
 		select {
-		case <-time.After(reopenInterval):
+		case <-retry:
+		case <-n.reconfig:
 		case <-ctx.Done():
-			return nil
 		}
 	}
+	return nil
 }
 
 // Self returns this AP as its peers see it.
@@ -115,11 +136,11 @@ type Status struct {
 // Status returns the node's state.
 func (n *Node) Status() Status {
 	self := n.Self()
-	s := Status{Name: self.Name, Enabled: !n.cfg.Key.IsZero()}
-	s.Dropped, s.Strangers = n.drops.report(n.cfg.Clock())
+	s := Status{Name: self.Name, Enabled: !n.config.Load().Key.IsZero()}
+	s.Dropped, s.Strangers = n.drops.report(n.clock())
 	if self.Alive {
 		s.Address = self.Addr.String()
-	} else if t := n.trouble.Load(); t != nil {
+	} else if t := n.trouble.Load(); t != nil && s.Enabled {
 		s.Error = *t
 	}
 	return s

@@ -175,6 +175,26 @@ func TestAWrongKeyIsReported(t *testing.T) {
 	})
 }
 
+func TestConfigure(t *testing.T) {
+	pair(t, func(t *testing.T, lan *peertest.LAN, a, b *peertest.Host) {
+		serveEcho(b)
+		run := b.Self().Run
+		b.Configure("b", lan.Key, b, nil)
+		if time.Sleep(5 * time.Second); b.Self().Run != run {
+			t.Error("the same settings restarted the node")
+		}
+		b.Configure("b", peer.Key{}, b, nil)
+		if time.Sleep(5 * time.Second); names(a) != "b(down)" || names(b) != "" || b.Status().Address != "" {
+			t.Errorf("without a key: a has %q, b has %q", names(a), names(b))
+		}
+		b.Configure("hall", lan.Key, b, nil)
+		time.Sleep(5 * time.Second)
+		if _, err := echo.Call(t.Context(), a.Node, "hall", ""); err != nil || names(a) != "hall" {
+			t.Errorf("%v; a has %q", err, names(a))
+		}
+	})
+}
+
 func TestNothingListensWithoutAKey(t *testing.T) {
 	inLAN(t, func(t *testing.T, _ *peertest.LAN) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)

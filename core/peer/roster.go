@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/sirupsen/logrus"
+
 	"smartap/core/model"
 	"smartap/core/peer/internal/secure"
 )
@@ -52,7 +54,8 @@ func (m *Member) long(n int) string { return m.host + "-" + hex.EncodeToString(m
 
 // A roster is the list of members, and gives them their names.
 type roster struct {
-	cfg Config
+	clock model.Clock
+	log   logrus.FieldLogger
 
 	mu      sync.Mutex
 	self    Member
@@ -62,11 +65,22 @@ type roster struct {
 
 func newRoster(cfg Config) *roster {
 	return &roster{
-		cfg:     cfg,
-		self:    Member{Name: cfg.Name, host: cfg.Name, Version: cfg.Version},
+		clock:   cfg.Clock,
+		log:     cfg.Log,
+		self:    Member{Name: cleanName(cfg.Name), Version: cfg.Version},
 		members: make(map[model.MAC]*Member),
 		changed: make(chan struct{}),
 	}
+}
+
+// configure sets our name. In a new group, the old one's members are not missed.
+func (r *roster) configure(name string, newGroup bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.self.host = cleanName(name); newGroup {
+		clear(r.members)
+	}
+	r.publish()
 }
 
 // start notes that we listen as self.
@@ -102,7 +116,7 @@ func (r *roster) up(m Member) {
 		return
 	}
 	old := r.members[m.ID]
-	m.Alive, m.Seen = true, r.cfg.Clock()
+	m.Alive, m.Seen = true, r.clock()
 	r.members[m.ID] = &m
 	maps.DeleteFunc(r.members, func(_ model.MAC, o *Member) bool {
 		replaced := o.Name == m.host || o.Addr == m.Addr
@@ -110,7 +124,7 @@ func (r *roster) up(m Member) {
 	})
 	r.publish()
 	if old == nil || !old.Alive {
-		r.cfg.Log.Infof("peer %s at %s is up", m.Name, m.Addr.Addr())
+		r.log.Infof("peer %s at %s is up", m.Name, m.Addr.Addr())
 	}
 }
 
@@ -120,7 +134,7 @@ func (r *roster) down(id model.MAC) {
 	if m := r.members[id]; m != nil && m.Alive {
 		m.Alive = false
 		r.publish()
-		r.cfg.Log.Infof("peer %s at %s is down", m.Name, m.Addr.Addr())
+		r.log.Infof("peer %s at %s is down", m.Name, m.Addr.Addr())
 	}
 }
 
@@ -130,6 +144,9 @@ func (r *roster) publish() {
 	all := append(slices.Collect(maps.Values(r.members)), &r.self)
 	for _, m := range all {
 		m.Name = m.host
+	}
+	if r.self.ID.IsZero() { // we have never listened, so there is nobody else
+		all = nil
 	}
 	for _, n := range []int{3, len(model.MAC{})} {
 		uses := map[string]int{strings.ToLower(factoryName): 1}
@@ -154,7 +171,7 @@ func (r *roster) noteHeard(ep *secure.Endpoint) {
 		if remote, heard, ok := ep.Lookup(m.Addr); ok && remote.ID == id {
 			m.Seen = heard
 		}
-		if !m.Alive && r.cfg.Clock()-m.Seen > mournTime {
+		if !m.Alive && r.clock()-m.Seen > mournTime {
 			delete(r.members, id)
 			r.publish()
 		}

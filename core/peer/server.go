@@ -88,7 +88,7 @@ func (l *link) serveRequest(from secure.Remote, req frame) {
 		offer(l.joins, from)
 		return
 	}
-	if earlier, isNew := l.server.begin(from.Run, req, l.cfg.Clock()); !isNew {
+	if earlier, isNew := l.server.begin(from.Run, req, l.clock()); !isNew {
 		if earlier != nil {
 			l.reply(from, earlier)
 		}

@@ -8,6 +8,7 @@
 package plan
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -177,14 +178,20 @@ func (c claim) clashes(o claim) bool {
 	return c.radio != "" && c.radio == o.radio && (c.kind == model.KindSwitch || o.kind == model.KindSwitch)
 }
 
-// maxText bounds the words that a plugin can put in the history.
-const maxText = 256
+// Bounds on what a plugin can put in the history, in bytes.
+const (
+	maxText   = 256
+	maxAction = 2048 // as JSON
+)
 
 // Describe starts the event for p, making what a plugin wrote safe to keep and
 // to print. The error is a [*Refusal] of a malformed proposal.
 func Describe(origin string, p model.Proposal) (model.Event, error) {
 	p.Reason, p.Value, p.Threshold = clip(p.Reason), finite(p.Value), finite(p.Threshold)
 	action, err := p.Action()
+	if err == nil {
+		err = checkSize(action)
+	}
 	if err != nil {
 		e := model.Event{Origin: origin, Summary: "a malformed proposal", Proposal: model.Proposal{Reason: p.Reason}}
 		return e, Refuse(model.Rejected, "%v", err)
@@ -196,6 +203,14 @@ func Describe(origin string, p model.Proposal) (model.Event, error) {
 		Summary:  clip(action.String()),
 		Proposal: p,
 	}, nil
+}
+
+func checkSize(a model.Action) error {
+	b, err := json.Marshal(a)
+	if err == nil && len(b) > maxAction {
+		err = fmt.Errorf("an action may take %d bytes, not %d", maxAction, len(b))
+	}
+	return err
 }
 
 func clip(s string) string { return model.Printable(s[:min(len(s), maxText)]) }

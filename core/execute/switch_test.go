@@ -1,0 +1,76 @@
+package execute
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+)
+
+var ch1, ch11 = model.Channel20(2412), model.Channel20(2462)
+
+// A fakeAP moves a second after it is told to, unless it has a fault.
+type fakeAP struct {
+	bssids []model.MAC
+	fault  string
+	told   int
+	due    time.Time
+	modes  hostapd.Modes
+}
+
+func (a *fakeAP) channel() model.Channel {
+	if a.told == 0 || a.fault == "stays" || time.Now().Before(a.due) {
+		return ch1
+	}
+	return ch11
+}
+
+func (a *fakeAP) Status(context.Context) (hostapd.Status, error) {
+	s := hostapd.Status{State: hostapd.StateEnabled, Channel: a.channel(), Modes: a.modes, BeaconInterval: 100 * time.Millisecond}
+	for _, bssid := range a.bssids {
+		s.BSSs = append(s.BSSs, hostapd.BSS{BSSID: bssid})
+	}
+	return s, nil
+}
+
+func (a *fakeAP) SwitchChannel(_ context.Context, _ model.Channel, modes hostapd.Modes, _ int) error {
+	if a.fault == "refuses" {
+		return hostapd.ErrFailed
+	}
+	a.told, a.due, a.modes = a.told+1, time.Now().Add(time.Second), modes
+	a.modes.HE = modes.HE && a.fault != "loses HE"
+	return nil
+}
+
+// wlan-ap PR 247: success means that every SSID moved.
+func TestSwitch(t *testing.T) {
+	for fault, want := range map[string]string{
+		"":         "",
+		"refuses":  "guest: hostapd refused",
+		"stays":    "hostapd accepted the switch, but guest is on channel 1",
+		"loses HE": "guest changed its modes",
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			modes := hostapd.Modes{HT: true, HE: true}
+			first := &fakeAP{bssids: []model.MAC{{1}, {2}}, modes: modes}
+			aps := map[string]*fakeAP{"home": first, "iot": first, "guest": {bssids: []model.MAC{{3}}, modes: modes, fault: fault}}
+			s := Switcher{
+				AP:    func(iface string) (AP, error) { return aps[iface], nil },
+				Tuned: func(b model.BSS) (model.Channel, error) { return aps[b.Iface].channel(), nil },
+			}
+			r := &model.Radio{BSSs: []model.BSS{{Iface: "home", BSSID: model.MAC{1}}, {Iface: "iot", BSSID: model.MAC{2}}, {Iface: "guest", BSSID: model.MAC{3}}}}
+
+			err := s.Switch(t.Context(), r, ch11)
+			if want == "" && (err != nil || first.channel() != ch11) || want != "" && (err == nil || !strings.Contains(err.Error(), want)) {
+				t.Errorf("fault %q: got %v, want %q", fault, err, want)
+			}
+			if first.told != 1 {
+				t.Errorf("fault %q: the hostapd with two SSIDs was told %d times", fault, first.told)
+			}
+		})
+	}
+}

@@ -45,7 +45,7 @@ func (e edca) commands() []string {
 // starts: "SET tx_queue_*" answers OK and changes nothing.
 func (e edca) setQueues(sys system, ifindex int) error {
 	for i, y := range yielding {
-		if err := sys.SetTxQueue(ifindex, y.class, e[i].ap); err != nil {
+		if err := sys.setTxQueue(ifindex, y.class, e[i].ap); err != nil {
 			return err
 		}
 	}

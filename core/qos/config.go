@@ -13,6 +13,7 @@ import (
 type Config struct {
 	// Enabled turns on the search for calls, and Act every change.
 	Enabled, Act bool
+	HostapdDir   string
 
 	VoiceDSCP, BulkDSCP []uint8
 	VoiceCap            int // kbit/s for each station

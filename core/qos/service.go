@@ -12,7 +12,6 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"smartap/core/model"
-	"smartap/core/nl80211"
 	"smartap/core/qos/internal/nft"
 )
 
@@ -26,10 +25,9 @@ const (
 
 // Options are what a [Service] needs from the daemon.
 type Options struct {
-	Kernel             *nl80211.Client
-	HostapdDir, RunDir string
-	Clock              model.Clock
-	Log                logrus.FieldLogger
+	RunDir string
+	Clock  model.Clock
+	Log    logrus.FieldLogger
 	// Wake asks for a new snapshot, as a call has begun or ended.
 	Wake func()
 }
@@ -74,14 +72,17 @@ type raise struct {
 	called model.Seconds // when the radio last had a call
 }
 
-// New returns a service that does nothing until it is run.
-func New(o Options, cfg Config) *Service {
-	return newService(linux{o.Kernel, o.HostapdDir, o.RunDir}, o, cfg)
+// New returns a service that does nothing until it is configured and run.
+func New(o Options) *Service {
+	sys := &linux{runDir: o.RunDir}
+	s := newService(sys, o)
+	sys.hostapdDir = &s.cfg.HostapdDir
+	return s
 }
 
-func newService(sys system, o Options, cfg Config) *Service {
+func newService(sys system, o Options) *Service {
 	s := &Service{
-		sys: sys, clock: o.Clock, log: o.Log, wake: o.Wake, cfg: cfg,
+		sys: sys, clock: o.Clock, log: o.Log, wake: o.Wake,
 		inbox:    make(chan *model.Snapshot, 1),
 		view:     new(model.Snapshot),
 		sorter:   sorter{sys: sys},
@@ -91,17 +92,12 @@ func newService(sys system, o Options, cfg Config) *Service {
 		attempts: make(map[change]attempt),
 		stuck:    make(map[change]attempt),
 	}
-	if err := s.journal.load(); err != nil {
-		s.log.WithError(err).Warn("cannot tell what an earlier run changed; restart Wi-Fi to be sure that nothing is left")
-	}
 	s.publish()
 	return s
 }
 
-// Run first undoes what an earlier run left behind. It then works until ctx
-// ends, and undoes its own changes.
+// Run works until ctx ends, and then undoes every change.
 func (s *Service) Run(ctx context.Context) error {
-	s.locked(func() { s.restore(ctx) })
 	defer s.locked(func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), restoreTimeout)
 		defer cancel()
@@ -131,8 +127,15 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 // Configure restores everything, and starts afresh with cfg. Calls stay known.
+// The first call undoes what an earlier run left behind.
 func (s *Service) Configure(ctx context.Context, cfg Config) {
 	s.locked(func() {
+		if s.cfg.HostapdDir == "" {
+			s.cfg.HostapdDir = cfg.HostapdDir
+			if err := s.journal.load(); err != nil {
+				s.log.WithError(err).Warn("cannot tell what an earlier run changed; restart Wi-Fi to be sure that nothing is left")
+			}
+		}
 		s.restore(ctx)
 		s.cfg = cfg
 		s.settle(ctx)

@@ -70,19 +70,17 @@ func (f *fakeSystem) set(key string, value any) error {
 	return nil
 }
 
-func (f *fakeSystem) SetQoSMap(i int, m []byte) error { return f.set(fmt.Sprint("map ", i), m) }
+func (f *fakeSystem) setQoSMap(i int, m []byte) error { return f.set(fmt.Sprint("map ", i), m) }
 
-func (f *fakeSystem) SetTxQueue(i int, c model.Class, q nl80211.TxQueue) error {
+func (f *fakeSystem) setTxQueue(i int, c model.Class, q nl80211.TxQueue) error {
 	return f.set(fmt.Sprintf("queue %d %s", i, c), q)
 }
 
-func (f *fakeSystem) SetAirtimeWeight(_ int, mac model.MAC, w uint16) error {
+func (f *fakeSystem) setWeight(_ int, mac model.MAC, w uint16) error {
 	return f.set("weight "+mac.String(), w)
 }
 
-func (*fakeSystem) Station(int, model.MAC) (nl80211.Station, error) { return nl80211.Station{}, nil }
-
-func (f *fakeSystem) deliver(_ context.Context, _ int, frame []byte) error {
+func (f *fakeSystem) deliver(_ context.Context, _ int, _ model.MAC, frame []byte) error {
 	return f.set("uplink "+model.MAC(frame[4:10]).String(), frame[28:])
 }
 
@@ -175,7 +173,9 @@ func withAP(t *testing.T, cfg Config, refuse map[string]error, test func(*ap)) {
 func (a *ap) start(cfg Config) {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
-	a.Service = newService(a.sys, Options{RunDir: a.dir, Clock: a.sys.clock, Log: log, Wake: func() {}}, cfg)
+	a.Service = newService(a.sys, Options{RunDir: a.dir, Clock: a.sys.clock, Log: log, Wake: func() {}})
+	cfg.HostapdDir = "/var/run/hostapd"
+	a.Configure(a.t.Context(), cfg)
 	ctx, cancel := context.WithCancel(a.t.Context())
 	go func(s *Service) { _ = s.Run(ctx) }(a.Service)
 	a.stop = func() { cancel(); synctest.Wait() }
@@ -335,7 +335,7 @@ func TestOthersUndoOurChanges(t *testing.T) {
 
 		a.turn(5)
 		a.joined = a.sys.clock()
-		_ = a.sys.SetAirtimeWeight(1, phone, 256)
+		_ = a.sys.setWeight(1, phone, 256)
 		a.turn(1)
 		a.expect("after the phone associated again", counting, mapped, weighted, lent, yielded)
 	})

@@ -67,7 +67,7 @@ func (s *Service) wishes() []wish {
 			wishes = append(wishes, wish{change: change{Kind: k, place: n.place}, version: version{epoch: n.epoch, access: a}, apply: apply})
 		}
 		add(kindMap, model.Access{}, func(context.Context) error {
-			return s.sys.SetQoSMap(n.Ifindex, n.base.qosMap.with(model.Background, s.cfg.BulkDSCP).with(model.Voice, s.cfg.VoiceDSCP))
+			return s.sys.setQoSMap(n.Ifindex, n.base.qosMap.with(model.Background, s.cfg.BulkDSCP).with(model.Voice, s.cfg.VoiceDSCP))
 		})
 		r, ok := s.raised[n.radio]
 		if !ok {
@@ -96,7 +96,7 @@ func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
 		wishes = append(wishes, wish{change{k, n.place, st.MAC}, version{n.epoch, model.Access{}, string(dscps)}, after, apply})
 	}
 	if weight := s.cfg.weightOf(st); weight != 0 && !n.base.weights {
-		add(kindWeight, nil, func(context.Context) error { return s.sys.SetAirtimeWeight(n.Ifindex, st.MAC, uint16(weight)) })
+		add(kindWeight, nil, func(context.Context) error { return s.sys.setWeight(n.Ifindex, st.MAC, uint16(weight)) })
 	}
 
 	dscps := s.marks[st.MAC].uplink
@@ -106,7 +106,7 @@ func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
 	suspect := slices.Contains(s.cfg.Seamless, st.SSID) && (given || st.Traffic.Value.RxBytes > float64(s.cfg.capBytes()))
 	if len(dscps) > 0 || suspect {
 		add(kindUplink, dscps, func(ctx context.Context) error {
-			return s.sys.deliver(ctx, n.Ifindex, n.base.qosMap.with(model.Voice, dscps).frame(n.BSSID, st.MAC))
+			return s.sys.deliver(ctx, n.Ifindex, st.MAC, n.base.qosMap.with(model.Voice, dscps).frame(n.BSSID, st.MAC))
 		})
 	}
 	return wishes
@@ -160,19 +160,15 @@ func (s *Service) grant(ctx context.Context, wishes []wish) {
 func (s *Service) undo(ctx context.Context, c change) error {
 	switch c.Kind {
 	case kindMap:
-		return s.sys.SetQoSMap(c.Ifindex, s.sys.baseline(c.device()).qosMap)
+		return s.sys.setQoSMap(c.Ifindex, s.sys.baseline(c.device()).qosMap)
 	case kindBeacon:
 		return s.sys.tell(ctx, c.Iface, s.sys.baseline(c.device()).commands())
 	case kindQueues:
 		return s.sys.baseline(c.device()).setQueues(s.sys, c.Ifindex)
 	case kindWeight:
-		return s.sys.SetAirtimeWeight(c.Ifindex, c.Station, nl80211.DefaultAirtimeWeight)
+		return s.sys.setWeight(c.Ifindex, c.Station, nl80211.DefaultAirtimeWeight)
 	case kindUplink:
-		// The kernel would send the frame to a station that has left, too.
-		if _, err := s.sys.Station(c.Ifindex, c.Station); err != nil {
-			return err
-		}
-		return s.sys.deliver(ctx, c.Ifindex, s.sys.baseline(c.device()).qosMap.with(model.Voice, nil).frame(c.BSSID, c.Station))
+		return s.sys.deliver(ctx, c.Ifindex, c.Station, s.sys.baseline(c.device()).qosMap.with(model.Voice, nil).frame(c.BSSID, c.Station))
 	}
 	return fmt.Errorf("%w: a change of the kind %q", errors.ErrUnsupported, c.Kind)
 }

@@ -31,6 +31,25 @@ type Settings struct {
 	Uplink bool
 }
 
+// Options binds s to its uci names.
+func (s *Settings) Options() option.Set {
+	const dscps = "DSCPs from 1 to 63, or names such as EF, CS1 and AF41"
+	return option.Set{
+		option.Words("voice_dscp", &s.VoiceDSCP, dscps, parseDSCP),
+		option.Words("bulk_dscp", &s.BulkDSCP, dscps, parseDSCP),
+		option.Int("voice_cap", &s.VoiceCap, 128, 100_000, "kbit/s"),
+		option.Bool("adapt", &s.Adapt),
+		option.Int("aifs", &s.AIFS, 3, 11, "slots"),
+		option.Func("cw_min", &s.CWMin, "15, 31, 63, 127 or 255 slots", func(text string) (int, bool) {
+			n, ok := option.IntRange(15, 255)(text)
+			return n, ok && n&(n+1) == 0
+		}),
+		option.Float("busy", &s.Busy, 0.05, 1, "(a share of the time)"),
+		option.Seconds("hold", &s.Hold, 1, 300),
+		option.Bool("uplink", &s.Uplink),
+	}
+}
+
 // ParseSettings reads the section's options. Nil gives the defaults.
 func ParseSettings(values []option.Value) (Settings, error) {
 	s := Settings{
@@ -45,22 +64,7 @@ func ParseSettings(values []option.Value) (Settings, error) {
 		Hold:   15,
 		Uplink: true,
 	}
-	const dscps = "DSCPs from 1 to 63, or names such as EF, CS1 and AF41"
-	err := option.Set{
-		option.Words("voice_dscp", &s.VoiceDSCP, dscps, parseDSCP),
-		option.Words("bulk_dscp", &s.BulkDSCP, dscps, parseDSCP),
-		option.Int("voice_cap", &s.VoiceCap, 128, 100_000, "kbit/s"),
-		option.Bool("adapt", &s.Adapt),
-		option.Int("aifs", &s.AIFS, 3, 11, "slots"),
-		option.Func("cw_min", &s.CWMin, "15, 31, 63, 127 or 255 slots", func(text string) (int, bool) {
-			n, ok := option.IntRange(15, 255)(text)
-			return n, ok && n&(n+1) == 0
-		}),
-		option.Float("busy", &s.Busy, 0.05, 1, "(a share of the time)"),
-		option.Seconds("hold", &s.Hold, 1, 300),
-		option.Bool("uplink", &s.Uplink),
-	}.Apply(values)
-	if err != nil {
+	if err := s.Options().Apply(values); err != nil {
 		return Settings{}, err
 	}
 	if len(s.VoiceDSCP)+len(s.BulkDSCP) > maxCodePoints {

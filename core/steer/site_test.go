@@ -198,7 +198,9 @@ func (a *ap) snapshot(now model.Seconds) *model.Snapshot {
 
 func (b *bss) event(text string, args ...any) {
 	words := strings.Fields(fmt.Sprintf(text, args...))
-	b.ap.Event(b.iface, hostapd.Event{Name: words[0], Args: words[1:]})
+	e := hostapd.Event{Name: words[0], Args: words[1:]}
+	b.ap.Event(b.iface, e)
+	b.ap.Probe(b.iface, e)
 }
 
 // roam takes the phone to another BSS.
@@ -319,11 +321,11 @@ func (a *ap) Listen(_ context.Context, ch model.Channel, d time.Duration, f func
 	time.Sleep(d)
 	a.with(func(p *phone) {
 		a.listened += d
-		f(&dot11.Frame{Type: dot11.Data, Transmitter: model.MAC{2, 9}, Signal: model.Known(-20)})
+		f(frameFrom(model.MAC{2, 9}, -20))
 		if ch == p.at.Channel && !p.silent {
 			// A spare radio hears the phone on the band that it is on.
 			signal := p.signal[a.bss[0]] + int(bandLoss[a.bss[0].Channel.Band()]-bandLoss[ch.Band()])
-			f(&dot11.Frame{Type: dot11.Data, Transmitter: phoneMAC, Signal: model.Known(signal)})
+			f(frameFrom(phoneMAC, signal))
 		}
 	})
 	return nil
@@ -344,4 +346,10 @@ func wantEvent(t *testing.T, e model.Event, outcome model.Outcome, detail string
 	if e.Outcome != outcome || !strings.Contains(e.Detail, detail) {
 		t.Errorf("%s: %s: %s; want %s: %s", e.Summary, e.Outcome, e.Detail, outcome, detail)
 	}
+}
+
+func frameFrom(mac model.MAC, signal int) *dot11.Frame {
+	var f dot11.Frame
+	f.Type, f.Transmitter, f.Signal = dot11.Data, mac, model.Known(signal)
+	return &f
 }

@@ -103,10 +103,6 @@ func (s *Steerer) Event(iface string, e hostapd.Event) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e.Name == "RX-PROBE-REQUEST" {
-		s.probes.add(e, radio.Channel.Freq, s.cfg.Clock())
-		return
-	}
 	mac, _ := e.MAC()
 	c := s.clients[mac]
 	if c == nil {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -176,6 +178,30 @@ func TestBudgets(t *testing.T) {
 			t.Errorf("%d beacon requests", p.beaconAsks)
 		}
 	})
+}
+
+func TestSlowFadingOnABoundary(t *testing.T) {
+	for seed := range uint64(8) {
+		simulate(t, "", func(t *testing.T, s *site) {
+			s.add(2412, -70)
+			s.add(2437, -70)
+			s.start()
+			const depth, correlation = 6, 0.6 // from one second to the next
+			random, fade := rand.New(rand.NewPCG(seed, 0)), make([]float64, 2)
+			for range 600 {
+				s.with(func(p *phone) {
+					for i, a := range s.aps {
+						fade[i] = correlation*fade[i] + depth*math.Sqrt(1-correlation*correlation)*random.NormFloat64()
+						p.signal[a.bss[0]] = -70 + int(math.Round(fade[i]))
+					}
+				})
+				time.Sleep(time.Second)
+			}
+			if p := s.after(0); len(p.requests) > 1 {
+				t.Errorf("%d moves in ten minutes", len(p.requests))
+			}
+		})
+	}
 }
 
 func TestBands(t *testing.T) {

@@ -1,0 +1,391 @@
+//go:build lab
+
+package scenarios
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"smartap/core/api"
+	"smartap/core/model"
+	"smartap/test/lab"
+	"smartap/test/lab/medium"
+)
+
+// qosSettings runs the QoS plugin alone, with these options.
+func qosSettings(options ...string) string {
+	uci := "config plugin channel\noption enabled 0\noption scan 0\nconfig plugin mobility\noption enabled 0\nconfig plugin qos\n"
+	for _, o := range options {
+		uci += "option " + o + "\n"
+	}
+	return uci
+}
+
+// The parameters of best effort at a station, as hostapd and as the plugin sets them.
+var (
+	qosNormal = medium.EDCA{AIFS: 3, CWMin: 15, CWMax: 1023}
+	qosRaised = medium.EDCA{AIFS: 6, CWMin: 31, CWMax: 1023}
+)
+
+// qosTIDs counts the delivered data frames of each station by TID.
+type qosTIDs struct {
+	mu       sync.Mutex
+	to, from map[model.MAC]map[int]int
+}
+
+// qosCapture counts for d.
+func qosCapture(l *lab.Lab, d time.Duration) *qosTIDs {
+	c := &qosTIDs{to: make(map[model.MAC]map[int]int), from: make(map[model.MAC]map[int]int)}
+	count := func(m map[model.MAC]map[int]int, mac model.MAC, tid int) {
+		if m[mac] == nil {
+			m[mac] = make(map[int]int)
+		}
+		m[mac][tid]++
+	}
+	defer l.Air.Tap(func(f *medium.Frame) {
+		if f.Kind() == medium.QoSData && f.Acked {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			count(c.to, f.To(), f.TID())
+			count(c.from, f.From(), f.TID())
+		}
+	})()
+	time.Sleep(d)
+	return c
+}
+
+// qosExpectTID allows for a few frames of ARP and the like.
+func qosExpectTID(t *testing.T, what string, frames map[int]int, tid int) {
+	t.Helper()
+	var all int
+	for n := range maps.Values(frames) {
+		all += n
+	}
+	if frames[tid] < 10 || all-frames[tid] > 3+all/100 {
+		t.Errorf("%s had the TIDs %v, want %d", what, frames, tid)
+	}
+}
+
+// qosMOS estimates a G.711 call's score by the E-model (ITU-T G.107), with loss
+// concealment and a jitter buffer that waits for 99% of the packets.
+func qosMOS(s lab.Stats) float64 {
+	wait := lab.Percentile(s.Delays, 99)
+	late := len(slices.DeleteFunc(slices.Clone(s.Delays), func(d time.Duration) bool { return d <= wait }))
+	delay := lab.Milliseconds(wait + lab.G711.Interval)
+	loss := 100 * float64(s.Lost+late) / float64(s.Sent)
+	r := max(0, 93.2-0.024*delay-0.11*max(0, delay-177.3)-95*loss/(loss+25.1))
+	return math.Max(1, 1+0.035*r+7e-6*r*(r-60)*(100-r))
+}
+
+// A qosTrial is an unmarked call among saturating transfers by other clients.
+type qosTrial struct {
+	*lab.Lab
+	t      *testing.T
+	ap     *lab.AP
+	daemon *lab.Daemon
+	phone  *lab.Client
+	others []*lab.Client
+	call   *lab.Call
+	flows  []*lab.Flow
+}
+
+type qosResult struct {
+	p99  time.Duration // of the worse direction
+	loss float64
+	mbps float64
+	*qosTIDs
+}
+
+func newQosTrial(t *testing.T, others int, upload bool) *qosTrial {
+	q := &qosTrial{Lab: lab.New(t), t: t}
+	q.ap = q.AP("ap1", lab.APConfig{Radios: lab.On(6), Basic: true})
+	q.phone = q.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: q.ap.BSS()})
+	for i := range others {
+		q.others = append(q.others, q.Client(fmt.Sprint("laptop", i+1), lab.ClientConfig{At: lab.Point{X: float64(i), Y: 5}, Join: q.ap.BSS()}))
+	}
+	q.daemon = q.ap.Smartap(qosSettings("enabled 0"))
+	q.call = q.Call(q.phone, lab.G711)
+	for _, c := range q.others {
+		if upload {
+			q.flows = append(q.flows, q.TCP(c, q.Host))
+		} else {
+			q.flows = append(q.flows, q.TCP(q.Host, c))
+		}
+	}
+	return q
+}
+
+// measure applies the plugin's options, lets them settle, and reports on the call.
+func (q *qosTrial) measure(name string, options ...string) qosResult {
+	q.Mark("%s", name)
+	q.daemon.Reload(qosSettings(options...))
+	time.Sleep(4 * time.Second)
+	from := lab.Now()
+	r := qosResult{qosTIDs: qosCapture(q.Lab, lab.Pick(4*time.Second, 30*time.Second))}
+	to := lab.Now()
+	time.Sleep(time.Second) // for the packets on their way
+
+	for i, stream := range []*lab.Stream{q.call.Down, q.call.Up} {
+		s, way := stream.Stats(from, to), name+", "+[]string{"down", "up"}[i]
+		p99 := lab.Percentile(s.Delays, 99)
+		q.Figure(way+": p99 delay", lab.Milliseconds(p99), "ms")
+		q.Figure(way+": loss", 100*s.Loss(), "%")
+		q.Figure(way+": MOS", qosMOS(s), "")
+		r.p99, r.loss = max(r.p99, p99), max(r.loss, s.Loss())
+	}
+	for _, f := range q.flows {
+		r.mbps += f.Mbps(from, to)
+	}
+	q.Figure(name+": bulk", r.mbps, "Mb/s")
+	return r
+}
+
+// compare runs with the plugin off and then on, and checks the targets.
+func (q *qosTrial) compare() {
+	t := q.t
+	off := q.measure("off", "enabled 0")
+	qosExpectTID(t, "with the plugin off, the call's downlink", off.to[q.phone.MAC], 0)
+	qosExpectTID(t, "with the plugin off, the call's uplink", off.from[q.phone.MAC], 0)
+	if off.p99 < 30*time.Millisecond {
+		t.Errorf("the call needs no help: with the plugin off its delay is %v", off.p99)
+	}
+
+	on := q.measure("on")
+	q.Figure("bulk lost", 100*(1-on.mbps/off.mbps), "%")
+	if on.p99 >= 30*time.Millisecond || on.loss >= 0.01 || on.mbps < 0.85*off.mbps {
+		t.Errorf("delay %v, loss %.1f%%, bulk %.2f of %.2f Mb/s; want under 30 ms, under 1%% and at least 85%%", on.p99, 100*on.loss, on.mbps, off.mbps)
+	}
+	qosExpectTID(t, "the call's downlink", on.to[q.phone.MAC], 6)
+	qosExpectTID(t, "the call's uplink", on.from[q.phone.MAC], 6)
+	for _, c := range q.others {
+		qosExpectTID(t, c.Name+"'s downlink", on.to[c.MAC], 0)
+		qosExpectTID(t, c.Name+"'s uplink", on.from[c.MAC], 0)
+		if got := c.Radio.EDCA(medium.BestEffort); got != qosRaised {
+			t.Errorf("%s's driver has %+v, want %+v", c.Name, got, qosRaised)
+		}
+	}
+	if got := q.ap.Radios[0].EDCA(medium.BestEffort); got.AIFS != 6 || got.CWMin != 31 {
+		t.Errorf("the AP's driver has %+v", got)
+	}
+}
+
+// An unmarked call stays clear while other clients download.
+func TestQosDownloads(t *testing.T) { newQosTrial(t, 2, false).compare() }
+
+// An unmarked call stays clear while other clients upload.
+func TestQosUploads(t *testing.T) { newQosTrial(t, 4, true).compare() }
+
+// What each measure adds against uploads. Without "uplink", the phone stands
+// for one that ignores QoS maps.
+//
+//lab:bench
+func TestQosMeasures(t *testing.T) {
+	q := newQosTrial(t, 4, true)
+	off := q.measure("off", "enabled 0")
+	q.measure("queue only", "adapt 0", "uplink 0")
+	deaf := q.measure("queue and access", "uplink 0")
+	q.measure("queue and uplink", "adapt 0")
+	if deaf.p99 > off.p99 {
+		t.Errorf("a phone that ignores the QoS map is worse off: %v, against %v", deaf.p99, off.p99)
+	}
+}
+
+func qosStatus(d *lab.Daemon) (q api.QoS) {
+	d.JSON(&q, "qos")
+	return q
+}
+
+// qosAskDNS sends a burst of queries from one socket to a server on the host,
+// and waits for the answers.
+func qosAskDNS(t *testing.T, l *lab.Lab, c *lab.Client) (ask func(queries int)) {
+	var server, client *net.UDPConn
+	addr := net.UDPAddrFromAddrPort(netip.AddrPortFrom(l.Host.Addr, 53))
+	if err := l.Host.Do(func() (err error) { server, err = net.ListenUDP("udp", addr); return err }); err != nil {
+		t.Fatal(err)
+	}
+	if err := c.Do(func() (err error) { client, err = net.DialUDP("udp", nil, addr); return err }); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { server.Close(); client.Close() })
+	go func() {
+		for buf := make([]byte, 120); ; {
+			_, from, err := server.ReadFromUDP(buf)
+			if err != nil {
+				return
+			}
+			_, _ = server.WriteToUDP(buf, from)
+		}
+	}()
+	return func(queries int) {
+		buf := make([]byte, 40)
+		for range queries {
+			_, _ = client.Write(buf)
+		}
+		_ = client.SetReadDeadline(time.Now().Add(2 * time.Second))
+		for range queries {
+			if _, err := client.Read(buf); err != nil {
+				t.Fatalf("no answer from DNS: %v", err)
+			}
+		}
+	}
+}
+
+// Calls are found within 2 s and forgotten, and nothing else passes as one.
+func TestQosRecognition(t *testing.T) {
+	l := lab.New(t)
+	l.Air.SetMaxRate(6)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6)})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	laptop := l.Client("laptop", lab.ClientConfig{At: lab.Point{Y: 5}, Join: ap.BSS()})
+	d := ap.Smartap(qosSettings() + "config qos_rule\noption proto tcp\noption port 8000\noption class video\n")
+	time.Sleep(2 * time.Second)
+
+	l.Mark("DNS bursts")
+	ask := qosAskDNS(t, l, phone)
+	for range 25 {
+		ask(5)
+		time.Sleep(100 * time.Millisecond)
+	}
+
+	l.Mark("a download marked EF")
+	download := l.TCP(l.Host, laptop, lab.DSCP(46))
+	time.Sleep(time.Second)
+	qosExpectTID(t, "a download marked EF", qosCapture(l, 2*time.Second).to[laptop.MAC], 0)
+	download.Stop()
+
+	l.Mark("acknowledgements both ways")
+	down, up := l.TCP(l.Host, phone, lab.DSCP(8)), l.TCP(phone, l.Host, lab.Port(8000))
+	if got := qosCapture(l, 2500*time.Millisecond).to[phone.MAC]; got[1] < 10 || got[5] < 10 || got[6] > 0 {
+		t.Errorf("a download marked CS1 and a rule for video gave the TIDs %v, want 1 and 5", got)
+	}
+	down.Stop()
+	up.Stop()
+
+	var events api.Events
+	d.JSON(&events, "events")
+	if q := qosStatus(d); len(q.Calls) > 0 || q.Queues[0].Capped == 0 || slices.ContainsFunc(events.Events, func(e model.Event) bool { return e.Origin == "qos" }) {
+		t.Errorf("want no call and packets over the cap, got %+v after %+v", q, events.Events)
+	}
+
+	for name, options := range map[string][]lab.Option{"IPv4": nil, "IPv6": {lab.IPv6()}} {
+		l.Mark("a call over %s", name)
+		voice := make(chan time.Duration, 1)
+		stop := l.Air.Tap(func(f *medium.Frame) {
+			if f.To() == phone.MAC && f.TID() == 6 && len(voice) == 0 {
+				voice <- f.At
+			}
+		})
+		start := lab.Now()
+		call := l.Call(phone, lab.G711, options...)
+		l.Await("the first frame of voice", 5*time.Second, func() bool { return len(voice) > 0 })
+		stop()
+		took := <-voice - start
+		if l.Figure(name+": first packet to first voice frame", took.Seconds(), "s"); took > 2*time.Second {
+			t.Errorf("%s: the call was marked after %v", name, took)
+		}
+
+		var stations api.Stations
+		d.JSON(&stations, "stations")
+		for _, st := range stations.Stations {
+			if st.Call != (st.MAC == phone.MAC) {
+				t.Errorf("%v has Call %v", st.MAC, st.Call)
+			}
+		}
+		text, err := d.CLI("qos")
+		if l.Logf("%s", text); err != nil || !strings.Contains(text, phone.MAC.String()) {
+			t.Errorf("smartap qos: %v: %s", err, text)
+		}
+		call.Stop()
+		time.Sleep(5 * time.Second)
+		if calls := qosStatus(d).Calls; len(calls) > 0 {
+			t.Errorf("%s: the call is still known: %+v", name, calls)
+		}
+	}
+}
+
+// Whatever ends the protection, everything goes back to what hostapd had: on
+// both networks of a radio, and with protected management frames.
+func TestQosRestores(t *testing.T) {
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{
+		Basic:    true,
+		Radios:   []lab.RadioConfig{{Channel: 6, Hostapd: []string{"tx_queue_data2_burst=2.0", "tx_queue_data2_aifs=4"}}},
+		Networks: []lab.Network{{SSID: "home", Security: lab.WPA3}, {SSID: "guest"}},
+	})
+	radio := ap.Radios[0]
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: radio.BSSs[0]})
+	guest := l.Client("guest", lab.ClientConfig{At: lab.Point{Y: 5}, Join: radio.BSSs[1]})
+	own := radio.EDCA(medium.BestEffort)
+
+	// The call alone makes the channel busy enough.
+	settings := qosSettings("busy 0.05", "hold 2") + "config airtime\noption ssid guest\noption weight 128\n"
+	l.Air.SetMaxRate(6)
+	call := l.Call(phone, lab.G711)
+	l.UDP(guest, l.Host, 0.3)
+	d := ap.Smartap(settings)
+
+	expect := func(when string, protected bool) {
+		t.Helper()
+		l.Mark("%s", when)
+		want, tid := qosNormal, 0
+		if protected {
+			want, tid = qosRaised, 6
+		}
+		l.Await("the parameters "+when, 15*time.Second, func() bool {
+			return phone.Radio.EDCA(medium.BestEffort) == want && guest.Radio.EDCA(medium.BestEffort) == want &&
+				(radio.EDCA(medium.BestEffort) != own) == protected
+		})
+		time.Sleep(200 * time.Millisecond)
+		frames := qosCapture(l, 500*time.Millisecond)
+		qosExpectTID(t, when+", the downlink", frames.to[phone.MAC], tid)
+		qosExpectTID(t, when+", the uplink", frames.from[phone.MAC], tid)
+	}
+	expect("during a call", true)
+	if text, _ := d.CLI("doctor"); !strings.Contains(text, "cannot set the airtime weight") {
+		t.Errorf("the doctor is silent about airtime weights:\n%s", text)
+	}
+
+	ap.Run("nft", "flush", "ruleset")
+	time.Sleep(2 * time.Second)
+	expect("after the rule set was flushed", true)
+
+	d.Reload("config smartap main\noption mode observe\n" + settings)
+	time.Sleep(3 * time.Second)
+	expect("in observe mode", false)
+	if calls := qosStatus(d).Calls; len(calls) != 1 {
+		t.Errorf("in observe mode the calls are %+v", calls)
+	}
+	d.Reload(settings)
+	expect("acting again", true)
+
+	d.Kill()
+	ap.WriteFile("/etc/config/smartap", qosSettings("enabled 0"))
+	d.Start()
+	expect("after a crash", false)
+	d.Reload(settings)
+	expect("enabled again", true)
+
+	d.Stop()
+	expect("after stopping", false)
+	if left := ap.Run("nft", "list", "ruleset"); strings.TrimSpace(left) != "" {
+		t.Errorf("the rule set holds:\n%s", left)
+	}
+
+	d.Start()
+	expect("started again", true)
+	if phone.Associations() != 1 || guest.Associations() != 1 {
+		t.Error("a client had to associate again")
+	}
+	call.Stop()
+	l.Await("the parameters after the call", 10*time.Second, func() bool {
+		return phone.Radio.EDCA(medium.BestEffort) == qosNormal && radio.EDCA(medium.BestEffort) == own
+	})
+}

@@ -100,6 +100,7 @@ func TestASpareRadioIsNeverOneThatServes(t *testing.T) {
 		{name: "an uplink", extra: on(1, "up", nl80211.TypeStation), want: "no spare radio"},
 		{name: "hostapd is restarting", served: "phy1", want: "no spare radio"},
 		{name: "hostapd has yet to start", wireless: future, want: "no spare radio"},
+		{name: "only the other is configured", wireless: strings.Replace(future, "phy1", "phy0", 1), want: "smartap-mon on phy1"},
 		{name: "its network is disabled", wireless: future + "option disabled 1\n", want: "smartap-mon on phy1"},
 	} {
 		types := []nl80211.InterfaceType{nl80211.TypeAP, nl80211.TypeMonitor}

@@ -95,8 +95,5 @@ func (inv inventory) occupied(w nl80211.Wiphy) bool {
 			return true
 		}
 	}
-	section, ok := inv.wireless.RadioOf(wireless.BSS{Phy: w.Name})
-	return ok && !section.Disabled && slices.ContainsFunc(inv.wireless.Interfaces, func(i wireless.Interface) bool {
-		return !i.Disabled && i.Mode != "monitor" && slices.Contains(i.Radios, section.Name)
-	})
+	return inv.wireless.Claims(w.Name)
 }

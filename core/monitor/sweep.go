@@ -20,6 +20,8 @@ import (
 // reads its survey.
 const checkPeriod model.Seconds = 2
 
+var errNotServing = errors.New("no radio is serving")
+
 // spareState is the spare radio as the other tasks see it.
 type spareState struct {
 	iface  string // empty unless it is listening
@@ -57,7 +59,7 @@ func (m *Monitor) Sweep(ctx context.Context) error {
 		wasListening := m.spare.iface != ""
 		m.spare = spareState{err: err}
 		m.mu.Unlock()
-		if wasListening || err.Error() != last {
+		if (wasListening || err.Error() != last) && !errors.Is(err, errNotServing) {
 			last = err.Error()
 			m.log.Infof("not listening: %s", model.Printable(last))
 		}
@@ -81,7 +83,7 @@ type sweeper struct {
 
 func (m *Monitor) sweep(ctx context.Context) error {
 	if !slices.ContainsFunc(m.latest.Load().Radios, func(r model.Radio) bool { return r.Channel.Freq != 0 }) {
-		return errors.New("no radio is serving")
+		return errNotServing
 	}
 	if _, err := m.Kernel(); err != nil {
 		return err

@@ -18,7 +18,7 @@ type Status struct {
 
 	Stations  int `json:"stations"`
 	Neighbors int `json:"neighbors"`
-	Peers     int `json:"peers"`
+	Peers     int `json:"peers"` // those alive
 }
 
 // Monitor is the state of the spare radio.

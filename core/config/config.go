@@ -130,6 +130,7 @@ func Parse(r io.Reader) (*Config, error) {
 			HostapdDir: "/var/run/hostapd", RunDir: DefaultRunDir,
 			UbusSocket: "/var/run/ubus/ubus.sock", Wireless: wireless.Path,
 		},
+		Peers: defaultPeers(),
 	}
 	errs := []error{c.defaultPlugins()}
 	seen := make(map[string]bool)

@@ -41,10 +41,16 @@ func orEmpty[T any](list []T) []T {
 
 func (d *Daemon) status() api.Status {
 	s, capture := d.loop.Snapshot(), d.monitor.Capture()
+	var alive int
+	for _, p := range s.Peers {
+		if p.Alive {
+			alive++
+		}
+	}
 	return api.Status{
 		Now: d.clock(), Name: d.settings().Main.Name, Version: d.opts.Version, Mode: string(d.settings().Main.Mode),
 		Radios: d.radios(s), Plugins: d.plugins.Health(), QoS: s.QoS,
-		Stations: len(s.Stations), Neighbors: len(s.Neighbors), Peers: len(s.Peers),
+		Stations: len(s.Stations), Neighbors: len(s.Neighbors), Peers: alive,
 		Monitor: api.Monitor{
 			Iface: capture.Iface, Error: capture.Error,
 			Frames: capture.Frames, Dropped: capture.Dropped, Evicted: capture.Evicted,

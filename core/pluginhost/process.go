@@ -35,7 +35,14 @@ type child struct {
 
 func (c *child) PID() int { return c.cmd.Process.Pid }
 
-func (c *child) Close() { c.owner.Kill() }
+// Close lets go-plugin notice that the process is dead. Otherwise it would ask it
+// to quit, and complain of the broken pipe on our standard error.
+func (c *child) Close() {
+	for deadline := time.Now().Add(time.Second); !c.owner.Exited() && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
+	c.owner.Kill()
+}
 
 // launch starts a plugin, which is killed when ctx ends. Its socket lives under
 // dir only until we have connected.
@@ -79,7 +86,7 @@ func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) 
 	})}
 	defer time.AfterFunc(startTimeout, c.owner.Kill).Stop()
 	if err := c.connect(); err != nil {
-		c.Close()
+		c.owner.Kill()
 		// go-plugin follows the cause with a page of guesses.
 		cause, _, _ := strings.Cut(err.Error(), "\n")
 		return nil, fmt.Errorf("it did not start: %s", cause)

@@ -92,8 +92,8 @@ func (c *Cache) share(ctx context.Context, wg *sync.WaitGroup) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	v := c.view()
-	near := c.ranked(v)
-	near = slices.DeleteFunc(near[:min(len(near), maxNeighbors)], func(e *entry) bool { return v.hops[e.ID] != 1 })
+	near := c.ranked(v, false)
+	near = near[:min(len(near), maxNeighbors)]
 
 	d := description{Run: c.cfg.Node.Self().Run, Seq: c.self.Seq, Radios: c.ownRadios()}
 	for _, e := range near {

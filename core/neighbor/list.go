@@ -18,13 +18,13 @@ const (
 	faint = -100 // dBm, for a neighbour whose signal is unknown
 )
 
-// ranked returns the living peers, best first: radio neighbours, by how often
-// clients go there and then by signal; their neighbours; the rest. Small
-// differences are ignored, so that the order holds still.
-func (c *Cache) ranked(v view) []*entry {
+// ranked returns the radio neighbours, best first: by how often clients go there,
+// then by signal. With all set, their neighbours follow, and then the other
+// living peers. Small differences are ignored, so that the order holds still.
+func (c *Cache) ranked(v view, all bool) []*entry {
 	var list []*entry
-	for _, e := range c.entries {
-		if e.Alive {
+	for id, e := range c.entries {
+		if v.hops[id] == 1 || all && e.Alive {
 			list = append(list, e)
 		}
 	}
@@ -46,10 +46,10 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	v := c.view()
-	ranked, own := c.ranked(v), c.ownRadios()
 	// Without a monitor radio we learn of neighbours from clients, who would
 	// never find one that the list leaves out.
 	deaf := !slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Source == model.SourceMonitor })
+	ranked, own := c.ranked(v, deaf || len(v.hops) == 0), c.ownRadios()
 
 	lists := make(map[string][]hostapd.Neighbor)
 	for _, r := range c.snap.Radios {
@@ -61,7 +61,7 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 			for _, e := range ranked {
 				if v.hops[e.ID] == 1 {
 					list = appendMatches(list, b, e.about.Radios, maxListed)
-				} else if deaf || len(v.hops) == 0 {
+				} else {
 					list = appendMatches(list, b, e.about.Radios, shortList)
 				}
 			}

@@ -45,7 +45,8 @@ func newGossip(l *link) (*gossip, error) {
 	c.Logger = log.New(g, "", 0)
 	c.ProbeInterval = 2 * time.Second
 	c.GossipInterval = 400 * time.Millisecond
-	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 3, 3
+	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 3, 2
+	c.AwarenessMaxMultiplier = 2 // or an AP that is cut off takes long to notice
 	c.TCPTimeout = 3 * time.Second
 	c.DisableTcpPings = true
 	c.PushPullInterval = 0 // link.join does it, at a pace that suits the group's size

@@ -97,6 +97,15 @@ func TestTheLANSplitsAndHeals(t *testing.T) {
 	}
 }
 
+func TestAnAPThatIsCutOffNotices(t *testing.T) {
+	inLAN(t, func(t *testing.T, lan *peertest.LAN) {
+		a, _, _ := lan.Start("a"), lan.Start("b"), lan.Start("c")
+		lan.Converge()
+		lan.Split(a)
+		within(t, 25*time.Second, "noticing", lan.Converge(a))
+	})
+}
+
 func TestAPeerChangesAddress(t *testing.T) {
 	pair(t, func(t *testing.T, lan *peertest.LAN, a, b *peertest.Host) {
 		serveEcho(b)

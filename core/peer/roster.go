@@ -104,8 +104,12 @@ func (r *roster) stop() {
 
 // hasRoom reports whether id is listed or could be.
 func (r *roster) hasRoom(id model.MAC) bool {
-	alive := r.alive()
-	return alive[id] || len(alive) < maxMembers
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.members[id] != nil || len(r.members) < maxMembers {
+		return true
+	}
+	return slices.ContainsFunc(slices.Collect(maps.Values(r.members)), func(m *Member) bool { return !m.Alive })
 }
 
 // up notes that m is alive.

@@ -1,0 +1,142 @@
+'use strict';
+'require baseclass';
+'require smartap.html as html';
+'require smartap.units as units';
+
+/* The two charts of a radio. Their text is HTML, so it keeps its size on a phone. */
+
+const { el } = html;
+
+/**
+ * Returns the top of a scale for shares of the time. Interference can pass 100%,
+ * as it sums channels that overlap.
+ * @param {Maybe<number>[]} values
+ * @returns {number}
+ */
+function ceiling(values) {
+	return Math.ceil(4 * Math.max(0.25, ...values.map((v) => v ?? 0))) / 4;
+}
+
+/**
+ * @param {[kind: string, text: string][]} entries
+ * @returns {HTMLElement}
+ */
+function legend(entries) {
+	return el('div.smartap-legend', entries.map(([kind, text]) => el('span', [el(`i.${kind}`), text])));
+}
+
+/**
+ * Without a spare radio no frames are counted, and the busy time stands in.
+ * @param {ChannelRow} row
+ * @returns {Maybe<number>}
+ */
+function load(row) {
+	return row.load ?? row.busy;
+}
+
+/**
+ * @param {ChannelRow} row
+ * @returns {string}
+ */
+function describe(row) {
+	const text = _('Channel %d: interference %s, load %s, networks: %d')
+		.format(row.channel, units.percent(row.interference), units.percent(load(row)), row.networks);
+	return row.excluded ? `${text}; ${row.excluded}` : text;
+}
+
+/**
+ * @param {Radio} radio
+ * @param {ChannelRow} row
+ * @param {number} top
+ * @returns {HTMLElement}
+ */
+function column(radio, row, top) {
+	/** @type {(value: Maybe<number>) => string} */
+	const height = (value) => `${(100 * (value ?? 0) / top).toFixed(1)}%`;
+	const current = row.channel === radio.channel;
+	const best = row.channel === radio.best;
+	const classes = [current && 'current', best && 'best', row.excluded && 'excluded'].filter(Boolean);
+
+	return el(['div.smartap-column', ...classes].join('.'), [
+		el('div.smartap-bars', [
+			el('i.load', null, { style: `height: ${height(load(row))}` }),
+			el('i.interference', null, { style: `height: ${height(row.interference)}` }),
+			el('small', units.percent(row.interference), { style: `bottom: ${height(Math.max(row.interference ?? 0, load(row) ?? 0))}` }),
+		]),
+		el('b', row.channel),
+		current && el('small.current', _('now')),
+		best && el('small.best', _('best')),
+	], { title: describe(row), role: 'img', 'aria-label': describe(row), 'data-channel': row.channel });
+}
+
+/**
+ * @param {string} tag
+ * @param {Record<string, string>} attributes
+ * @param {SVGElement[]} [children]
+ * @returns {SVGElement}
+ */
+function svg(tag, attributes, children = []) {
+	const node = document.createElementNS('http://www.w3.org/2000/svg', tag);
+	for (const [name, value] of Object.entries(attributes))
+		node.setAttribute(name, value);
+	node.append(...children);
+	return node;
+}
+
+/**
+ * Returns an SVG path through points, with a gap wherever one is unknown.
+ * @param {[x: number, y: Maybe<number>][]} points
+ * @returns {string}
+ */
+function path(points) {
+	return points.map(([x, y], i) => y == null ? '' : `${points[i - 1]?.[1] == null ? 'M' : 'L'}${x.toFixed(2)} ${y.toFixed(2)}h0`).join('');
+}
+
+return baseclass.extend({
+	/**
+	 * Load and interference on each channel.
+	 * @param {Radio} radio
+	 * @returns {Content}
+	 */
+	channels(radio) {
+		const top = ceiling(radio.channels.flatMap((row) => [row.interference, load(row)]));
+		return radio.channels.length > 0 && el('figure.smartap-channels', [
+			legend([['interference', _('Interference')], ['load', _('Load')], ['excluded', _('Never chosen')]]),
+			el('div.smartap-columns', radio.channels.map((row) => column(radio, row, top))),
+		]);
+	},
+
+	/**
+	 * Interference over time, with a mark at each switch.
+	 * @param {Radio} radio
+	 * @param {number} now
+	 * @returns {Content}
+	 */
+	history({ history }, now) {
+		if (history.filter((s) => s.interference != null).length < 2)
+			return null;
+		const start = history[0].at;
+		const top = ceiling(history.flatMap((s) => [s.interference, s.best_interference]));
+		/** @type {(s: Sample) => number} */
+		const x = (s) => 100 * (s.at - start) / (now - start);
+		/** @type {(kind: string, value: (s: Sample) => Maybe<number>) => SVGElement} */
+		const line = (kind, value) => svg('path', {
+			class: kind,
+			d: path(history.map((s) => [x(s), value(s) == null ? null : 100 - 100 * Number(value(s)) / top])),
+		});
+
+		return el('figure.smartap-history', [
+			legend([['interference', _('On this channel')], ['best', _('On the best channel')]]),
+			el('div.smartap-plot', [
+				svg('svg', { viewBox: '0 0 100 100', preserveAspectRatio: 'none' }, [
+					line('best', (s) => s.best_interference),
+					line('interference', (s) => s.interference),
+				]),
+				el('small', units.percent(top)),
+				history.filter((s, i) => i > 0 && s.channel !== history[i - 1].channel)
+					.map((s) => el('span', `→ ${s.channel}`, { style: `left: ${x(s).toFixed(1)}%` })),
+			], { role: 'img', 'aria-label': _('Recent interference') }),
+			el('div.smartap-axis', [el('small', units.ago(start, now)), el('small', _('now'))]),
+		]);
+	},
+});

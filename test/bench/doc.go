@@ -1,0 +1,2 @@
+// Package bench holds the benchmarks that span several packages.
+package bench

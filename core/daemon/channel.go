@@ -126,7 +126,11 @@ func radioView(s *model.Snapshot, r *model.Radio, set channel.Settings) api.Radi
 		}
 	}
 	if ranked := set.Rank(s, r); len(ranked) > 0 {
-		view.Best, view.BestInterference = model.Known(ranked[0].Channel.Number()), model.Known(ranked[0].Interference)
+		best := ranked[0]
+		if here, ok := set.Rate(s, r, r.Channel); ok && here.Cost <= best.Cost+set.Tolerance {
+			best = here // as good as any
+		}
+		view.Best, view.BestInterference = model.Known(best.Channel.Number()), model.Known(best.Interference)
 	}
 	return view
 }

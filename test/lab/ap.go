@@ -136,8 +136,18 @@ func (ap *AP) awaitService() {
 			status, _ := ap.request(hostapdDir+"/"+last.Iface, "STATUS")
 			return fields(status)["state"] == "ENABLED"
 		})
+		for _, b := range r.BSSs {
+			ap.Run(append([]string{"iw", "dev", b.Iface, "set", "bitrates"}, bitrates(ap.lab.Air.MaxRate())...)...)
+		}
 		ap.lab.Logf("%s serves %q on channel %v", ap.Name, r.BSSs[0].SSID, r.Channel())
 	}
+}
+
+// bitrates returns the arguments of iw that confine an interface to about mbps.
+// The medium chooses the real rates; this makes the kernel report their like.
+func bitrates(mbps int) []string {
+	mcs := map[int]int{6: 0, 9: 0, 12: 1, 18: 2, 24: 3, 36: 4, 48: 5, 54: 5}[mbps]
+	return strings.Fields(fmt.Sprintf("legacy-2.4 6 %d legacy-5 6 %[1]d ht-mcs-2.4 %d ht-mcs-5 %[2]d vht-mcs-5 1:%[2]d", mbps, mcs))
 }
 
 // BSS returns the first BSS of the first radio.

@@ -71,6 +71,7 @@ func newMedium(k kernel, clock func() time.Duration, seed uint64) *Medium {
 
 // SetMaxRate sets the fastest PHY rate in Mb/s: 6, 9, 12, 18, 24, 36, 48 or 54.
 // It starts at 12, because filling a faster channel takes more real time.
+// Set it before adding APs, so that they report it.
 func (m *Medium) SetMaxRate(mbps int) {
 	defer m.lock()()
 	for r := rate6; r <= rate54; r++ {
@@ -80,6 +81,12 @@ func (m *Medium) SetMaxRate(mbps int) {
 		}
 	}
 	panic(fmt.Sprintf("medium: %d Mb/s is not an OFDM rate", mbps))
+}
+
+// MaxRate returns the fastest PHY rate in Mb/s.
+func (m *Medium) MaxRate() int {
+	defer m.lock()()
+	return rates[m.maxRate].kbps / 1000
 }
 
 type hook struct{ run func(*Frame) bool }

@@ -107,6 +107,27 @@ func (n *Neighbor) SetLoad(load float64) {
 	m.schedule(n.flow, 0)
 }
 
+// AdvertiseLoad adds a BSS Load element to n's beacons, as many real APs do. It
+// tells for how much of the last second n found its channel in use.
+func (n *Neighbor) AdvertiseLoad() {
+	m := n.Site.m
+	defer m.lock()()
+	n.beacon = append(n.beacon, 11, 5, 1, 0, 0, 0, 0) // one station
+	utilisation := &n.beacon[len(n.beacon)-3]
+	last := map[*Radio]time.Duration{}
+	m.schedule(m.addSource(func() time.Duration {
+		var busy time.Duration
+		for _, r := range m.radios {
+			if before, ok := last[r]; ok && r.home.Freq != 0 && m.senses(n.Radio, n.home, &emission{from: r, channel: r.home}) {
+				busy += r.count.Airtime - before
+			}
+			last[r] = r.count.Airtime
+		}
+		*utilisation = byte(255 * min(1, busy.Seconds()))
+		return time.Second
+	}), 0)
+}
+
 // Stop switches n off.
 func (n *Neighbor) Stop() {
 	m := n.Site.m

@@ -150,9 +150,6 @@ func buildPrograms(ctx context.Context, chosen []scenario) error {
 		dirs = append(dirs, s.programs...)
 	}
 	for _, dir := range dirs {
-		if _, err := os.Stat(dir + "/main.go"); err != nil { // TEMPORARY
-			continue
-		}
 		if err := goTool(dir, "build", "-ldflags=-s -w", "-o", filepath.Join(out, filepath.Base(dir))); err != nil {
 			return err
 		}
@@ -174,9 +171,6 @@ func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Wr
 
 	programs := map[string]string{}
 	for _, p := range append(append([]string{scenarioDir}, products...), s.programs...) {
-		if _, err := os.Stat(filepath.Join(programDir, filepath.Base(p))); err != nil { // TEMPORARY
-			continue
-		}
 		programs[filepath.Base(p)] = filepath.Join(programDir, filepath.Base(p))
 	}
 	filter := strings.ReplaceAll("^"+s.test+"$"+s.subtests, "'", `'\''`)

@@ -86,7 +86,7 @@ func choose(all []scenario, names []string, quick, bench bool) ([]scenario, erro
 		pattern, sub, hasSub := strings.Cut(name, "/")
 		before := len(chosen)
 		for _, s := range all {
-			if ok, _ := filepath.Match(pattern, s.name); ok || pattern == s.test {
+			if ok, _ := filepath.Match(pattern, s.name); ok || strings.TrimPrefix(pattern, "Test") == s.test[len("Test"):] {
 				if hasSub {
 					s.subtests = "/" + sub
 				}

@@ -19,7 +19,7 @@ import (
 // The kernel loads them on demand.
 var modules = []string{
 	"mac80211_hwsim", "bridge", "veth", "ifb", "8021q", "virtio_blk",
-	"ccm", "gcm", "cmac", "ghash_generic", "seqiv", "crc32c_generic",
+	"aesni_intel", "ccm", "gcm", "cmac", "ghash_generic", "seqiv", "crc32c_generic",
 	"nf_tables", "nft_*", "nf_conntrack", "nf_conntrack_bridge", "nf_conntrack_netlink", "nfnetlink_log", "nf_log_syslog",
 	"sch_*", "cls_*", "act_*",
 }

@@ -26,7 +26,7 @@ const diskSize = 256 << 20
 var machine = []string{
 	"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
 	"-accel", "tcg", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm",
-	"-machine", "pc,acpi=off,hpet=off,usb=off,i8042=off", "-cpu", "qemu64,+rdrand,+popcnt", "-m", "1024",
+	"-machine", "pc,acpi=off,hpet=off,usb=off,i8042=off", "-cpu", "qemu64,+rdrand,+popcnt,+aes,+pclmulqdq,+ssse3,+sse4.1,+sse4.2", "-m", "1024",
 	"-serial", "file:console",
 	"-device", "virtio-serial-pci,ioeventfd=off",
 	"-chardev", "socket,id=talk,fd=3", "-device", "virtserialport,chardev=talk,nr=1",

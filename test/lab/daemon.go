@@ -1,11 +1,15 @@
 package lab
 
 import (
+	"context"
 	"encoding/json"
 	"slices"
 	"strings"
 	"syscall"
 	"time"
+
+	"smartap/core/api"
+	"smartap/core/model"
 )
 
 const configFile = "/etc/config/smartap"
@@ -20,7 +24,7 @@ func (ap *AP) Smartap(uci string) *Daemon {
 	d := &Daemon{ap.newProcess("smartapd")}
 	d.ready = func() {
 		ap.lab.t.Helper()
-		d.await("answer", 20*time.Second, func() bool { _, err := d.CLI("status"); return err == nil })
+		d.await("answer", 20*time.Second, func() bool { return d.Call("status", nil, new(api.Status)) == nil })
 		ap.lab.Logf("smartapd runs on %s", ap.Name)
 	}
 	d.Start()
@@ -34,8 +38,47 @@ func (d *Daemon) Reload(uci string) {
 	d.Signal(syscall.SIGHUP)
 }
 
+// Call runs a method of the daemon's API, and gives it 20 s to answer.
+func (d *Daemon) Call(method string, args, result any) error {
+	ctx, cancel := context.WithTimeout(context.Background(), 20*time.Second)
+	defer cancel()
+	return api.Call(ctx, d.file("root/var/run/smartap/smartap.sock"), method, args, result)
+}
+
+// Status returns the daemon's status.
+func (d *Daemon) Status() (s api.Status) {
+	d.node.lab.t.Helper()
+	d.node.lab.must(d.Call("status", nil, &s))
+	return s
+}
+
+// Events returns the daemon's history of one kind of action, oldest first.
+func (d *Daemon) Events(kind model.Kind) []model.Event {
+	d.node.lab.t.Helper()
+	var reply api.Events
+	d.node.lab.must(d.Call("events", nil, &reply))
+	return slices.DeleteFunc(reply.Events, func(e model.Event) bool { return e.Kind != kind })
+}
+
+// Narrate copies the decisions of this run of the daemon to the timeline,
+// within a second.
+func (d *Daemon) Narrate() *Daemon {
+	l := d.node.lab
+	var args api.EventsArgs
+	l.t.Cleanup(l.every(0, time.Second, func() {
+		var reply api.Events
+		_ = d.Call("events", args, &reply) // it may have been killed
+		for _, e := range reply.Events {
+			if args.After = e.ID; e.Count <= 1 {
+				l.Logf("%s: %v", d.node.Name, e)
+			}
+		}
+	}))
+	return d
+}
+
 // CLI runs smartap with these arguments, and returns its output. Each run costs
-// real time, so do not poll with it where the lab itself can tell.
+// real time, so poll with Call.
 func (d *Daemon) CLI(args ...string) (string, error) {
 	return d.node.Try(append([]string{"smartap"}, args...)...)
 }

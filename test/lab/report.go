@@ -76,6 +76,12 @@ func (l *Lab) Track(panel, series string, f func() float64) {
 	l.t.Cleanup(l.every(0, 500*time.Millisecond, func() { l.Record(panel, series, f()) }))
 }
 
+// Every calls f at the end of each period, in the background, until the test ends.
+func (l *Lab) Every(period time.Duration, f func()) {
+	l.t.Helper()
+	l.t.Cleanup(l.every(period, period, f))
+}
+
 // Plot writes a further plot, NAME.svg.
 func (l *Lab) Plot(name string, panels ...plot.Panel) {
 	l.Save(name+".svg", plot.SVG(l.t.Name(), panels))

@@ -54,6 +54,11 @@ return baseclass.extend({
 		};
 	},
 
+	/** @returns {Promise<Finding[]>} */
+	async findings() {
+		return (await doctor()).findings;
+	},
+
 	/**
 	 * Reports whether an error means that the daemon is not on the bus. uhttpd
 	 * says so in a JSON-RPC error, and ubusd in a status.
@@ -66,4 +71,7 @@ return baseclass.extend({
 
 	/** @type {(iface: string, channel: number) => Promise<Decision>} */
 	switchChannel: declare('switch_channel', ['iface', 'channel']),
+
+	/** @type {(mac: string, peer: string, bssid: string) => Promise<Decision>} */
+	moveStation: declare('move_station', ['mac', 'peer', 'bssid']),
 });

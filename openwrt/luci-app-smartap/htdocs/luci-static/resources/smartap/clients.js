@@ -1,5 +1,6 @@
 'use strict';
 'require baseclass';
+'require smartap.api as api';
 'require smartap.html as html';
 'require smartap.units as units';
 
@@ -30,14 +31,20 @@ function mobility(client) {
 }
 
 /**
- * @param {Candidate} [candidate]
+ * Names the best other place for a station, and offers to move it there.
+ * @param {Client} [client]
  * @returns {Content}
  */
-function elsewhere(candidate) {
-	return candidate ? [
-		[el('bdi', candidate.peer), ', ', units.signal(candidate.signal)],
-		html.note(_('channel %s').format(units.channel(candidate.channel))),
-	] : '–';
+function elsewhere(client) {
+	const best = client?.candidates?.[0];
+	if (!best)
+		return '–';
+	return [
+		el('bdi', best.peer), ', ', units.signal(best.signal), ' ',
+		html.action(_('Move'), () => api.moveStation(client.mac, best.peer, best.bssid)),
+		html.note(_('%s dB, on channel %s').format(`${best.gain > 0 ? '+' : ''}${Math.round(best.gain)}`, units.channel(best.channel))),
+		html.note(best.held),
+	];
 }
 
 /**
@@ -73,7 +80,7 @@ return baseclass.extend({
 				[_('Signal'), (s) => units.signal(s.signal)],
 				[_('Traffic'), (s) => s.traffic ? `↓ ${units.bitRate(s.traffic.tx_bytes)} ↑ ${units.bitRate(s.traffic.rx_bytes)}` : '–'],
 				[_('Can move by'), (s) => mobility(clients.get(s.mac))],
-				[_('Best elsewhere'), (s) => elsewhere(clients.get(s.mac)?.candidates?.[0])],
+				[_('Best elsewhere'), (s) => elsewhere(clients.get(s.mac))],
 			], _('None is associated.')),
 			snapshot.omitted?.stations ? html.note(_('These are %d of %d.').format(stations.length, status.stations)) : null,
 		]);

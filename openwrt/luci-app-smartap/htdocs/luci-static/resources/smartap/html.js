@@ -1,5 +1,6 @@
 'use strict';
 'require baseclass';
+'require ui';
 
 /*
  * The building blocks of the pages, and the only file that may call E(). That
@@ -20,8 +21,36 @@ function el(tag, content, attributes) {
 	return E(name, { class: classes.join(' ') || null, ...attributes }, children);
 }
 
+/**
+ * Has the daemon do something, and says how it went.
+ * @param {() => Promise<Decision>} request
+ * @returns {Promise<void>}
+ */
+async function perform(request) {
+	try {
+		const { outcome, summary, detail } = await request();
+		if (outcome !== 'done')
+			throw new Error(`${summary}: ${detail ?? outcome}`);
+		ui.addNotification(null, el('p', _('Done: %s').format(summary)), 'info');
+	} catch (error) {
+		ui.addNotification(null, el('p', _('Not done: %s').format(/** @type {Error} */ (error).message)), 'warning');
+	}
+}
+
 return baseclass.extend({
 	el,
+
+	/**
+	 * A button that changes the network, or nothing for a user who may not.
+	 * @param {string} text
+	 * @param {() => Promise<Decision>} request
+	 * @returns {Content}
+	 */
+	action(text, request) {
+		return L.hasViewPermission() && el('button.btn.cbi-button.cbi-button-action', text, {
+			click: ui.createHandlerFn(null, () => perform(request)),
+		});
+	},
 
 	/**
 	 * A titled part of a page.

@@ -40,7 +40,7 @@ return baseclass.extend({
 	/** @type {Panel} */
 	peers({ snapshot, status }) {
 		return html.section('peers', _('Peers'), html.table(snapshot.peers ?? [], [
-			[_('Peer'), (p) => [el('bdi', p.name), html.note(p.address)]],
+			[_('Peer'), (p) => [el('bdi', p.name), html.note(p.address), html.note(p.version !== status.version && p.version && _('version %s').format(p.version))]],
 			[_('State'), (p) => p.alive
 				? html.label('success', _('alive'))
 				: [html.label('warning', _('gone')), html.note(units.ago(p.seen, status.now))]],

@@ -1,6 +1,5 @@
 'use strict';
 'require baseclass';
-'require ui';
 'require smartap.api as api';
 'require smartap.chart as chart';
 'require smartap.html as html';
@@ -34,22 +33,6 @@ function alerts(radio) {
 }
 
 /**
- * @param {string} radio
- * @param {number} channel
- * @returns {Promise<void>}
- */
-async function switchChannel(radio, channel) {
-	try {
-		const event = await api.switchChannel(radio, channel);
-		if (event.outcome !== 'done')
-			throw new Error(event.detail ?? event.outcome);
-		ui.addNotification(null, el('p', _('%s is now on channel %d.').format(radio, channel)), 'info');
-	} catch (error) {
-		ui.addNotification(null, el('p', _('%s did not switch: %s').format(radio, /** @type {Error} */ (error).message)), 'warning');
-	}
-}
-
-/**
  * Compares the current channel with the best, and offers to go there.
  * @param {Radio} radio
  * @returns {Content}
@@ -64,9 +47,7 @@ function verdict({ name, channel, best, interference, best_interference, measuri
 		return el('p', [here, ' ', _('This is the best channel.')]);
 	return el('p', [
 		here, ' ', _('Channel %d has %s.').format(best, units.percent(best_interference)), ' ',
-		!tied && L.hasViewPermission() && el('button.btn.cbi-button.cbi-button-action', _('Switch to %d').format(best), {
-			click: ui.createHandlerFn(null, () => switchChannel(name, best)),
-		}),
+		!tied && html.action(_('Switch to %d').format(best), () => api.switchChannel(name, best)),
 	]);
 }
 

@@ -1,0 +1,137 @@
+// The types that the app's JSDoc refers to. This file is not installed.
+
+// What the daemon answers, as far as the pages use it.
+
+type Maybe<T> = T | null | undefined;
+
+interface Channel { freq: number; width: number }
+
+interface Status {
+	now: number; name: string; version: string; mode: string;
+	plugins: PluginHealth[]; qos: QoS; stations: number; neighbors: number;
+}
+
+interface PluginHealth { name: string; path?: string; state: string; restarts: number; error?: string }
+
+interface Radio extends Channel {
+	name: string; up: boolean; channel: number; bss: { ssid: string }[]; stations: number;
+	since: number; why: string; pinned?: string; tied?: string; source: string; measuring: boolean;
+	interference: Maybe<number>; best: Maybe<number>; best_interference: Maybe<number>;
+	channels: ChannelRow[]; history: Sample[];
+}
+
+interface ChannelRow {
+	channel: number; networks: number; excluded?: string;
+	load: Maybe<number>; busy: Maybe<number>; interference: Maybe<number>;
+}
+
+interface Sample { at: number; channel: number; interference: Maybe<number>; best_interference: Maybe<number> }
+
+interface Snapshot {
+	stations: Maybe<Station[]>; neighbors: Maybe<Neighbor[]>; peers: Maybe<Peer[]>;
+	mobility: { clients: Maybe<Client[]> };
+	omitted?: Record<string, number>;
+}
+
+interface Neighbor { bssid: string; ssid: string; channel: Channel; signal: Maybe<number>; load: Maybe<number> }
+
+interface Station {
+	mac: string; iface: string; ssid: string; call: boolean; signal: Maybe<number>; connected: Maybe<number>;
+	traffic: Maybe<{ tx_bytes: number; rx_bytes: number }>;
+}
+
+interface Client {
+	mac: string; transition: Maybe<boolean>; measurement: Maybe<boolean>; seamless: boolean;
+	held?: string; refusals: number; candidates?: Candidate[];
+}
+
+interface Candidate { peer: string; bssid: string; channel: Channel; signal: number; gain: number; held?: string }
+
+interface Peer {
+	name: string; address: string; version?: string; alive: boolean; seen: number;
+	hops: number; signal: Maybe<number>; roams: number; radios?: PeerRadio[];
+}
+
+interface PeerRadio { channel: Channel; free: Maybe<number>; bss: Maybe<{ ssid: string; stations: Maybe<number> }[]> }
+
+interface QoS {
+	detecting: boolean;
+	calls: Maybe<Call[]>;
+	queues: Maybe<{ class: string; packets: number; bytes: number; capped: number }[]>;
+	access: Maybe<{ radio: string; raised: boolean; stations: Contention; ap: Contention }[]>;
+}
+
+interface Call {
+	station: string; port: number; remote: string; by: string; since: number;
+	down: Stream; up: Stream; marked: boolean; uplink: boolean;
+}
+
+interface Stream { packets: number; bytes: number; dscp: number }
+
+interface Contention { aifs: number; cw_min: number; cw_max: number }
+
+interface Decision { at: number; origin: string; summary: string; reason: string; outcome: string; detail?: string; count: number }
+
+interface Finding { level: string; topic: string; text: string; fix?: string }
+
+// The app's own.
+
+interface State { status: Status; radios: Radio[]; snapshot: Snapshot; events: Decision[]; findings: Finding[] }
+
+type Content = Node | string | number | false | null | undefined | Content[];
+type Attributes = Record<string, string | number | null | EventListener>;
+type Panel = (state: State) => Content;
+type Tone = 'success' | 'notice' | 'warning' | 'plain';
+
+// The parts of LuCI that the app uses.
+
+declare function E(tag: string, attributes: Attributes, children: unknown[]): HTMLElement;
+declare function _(text: string): string;
+declare function N_(count: number, singular: string, plural: string): string;
+declare const L: { url(path: string): string; resource(path: string): string; hasViewPermission(): boolean | null };
+
+interface String { format(...args: (string | number)[]): string }
+
+type Validator = (id: string, value: string) => true | string;
+
+interface Field {
+	datatype: string; default: string; placeholder: string; password: boolean; rmempty: boolean; validate: Validator;
+	value(value: string, label: string): void;
+	getUIElement(id: string): { setValue(value: string): void };
+}
+
+interface Section {
+	map: FormMap;
+	option(kind: object, option: string, title: string, help?: string): Field;
+	cfgsections(): string[];
+	formvalue(id: string, option: string): string | null;
+}
+
+interface FormMap {
+	config: string; tabbed: boolean;
+	section(kind: object, ...args: string[]): Section;
+	render(): Promise<HTMLElement>;
+}
+
+interface LuCIModules {
+	baseclass: { extend<T>(members: T): T };
+	view: { extend<T>(members: T): T };
+	poll: { add(step: () => Promise<void>): void };
+	rpc: {
+		declare(call: { object: string; method: string; params?: string[] }): (...args: unknown[]) => Promise<number | { error?: { message: string } }>;
+		getStatusText(status: number): string;
+	};
+	ui: {
+		addNotification(title: null, content: HTMLElement, kind: string): void;
+		createHandlerFn(self: null, handler: () => Promise<void>): EventListener;
+	};
+	uci: {
+		load(config: string): Promise<unknown>;
+		sections(config: string, type: string): { '.name': string }[];
+		add(config: string, type: string, name: string): string;
+		get(config: string, id: string, option: string): string | string[] | null;
+	};
+	form: Record<'NamedSection' | 'TypedSection' | 'Value' | 'Flag' | 'ListValue' | 'DynamicList' | 'Button', object> & {
+		Map: new (config: string, title: string, help: string) => FormMap;
+	};
+}

@@ -1,0 +1,87 @@
+# Packages, installation, and the checks that go with them. The main Makefile
+# includes this file, and defines VERSION and GO_BUILD.
+
+.PHONY: package install uninstall test-package test-mips test-browser lint-js lint-sh luci-pot
+
+# need installs the Debian package $(2) unless the program $(1) is on PATH.
+as_root = $(if $(filter 0,$(shell id -u)),,sudo)
+need = @command -v $(1) >/dev/null || \
+	{ $(as_root) apt-get update -qq && $(as_root) apt-get install -qqy --no-install-recommends $(2); }
+
+# Packages
+
+DIST ?= dist
+# The release rises with each commit, so a later build installs as an upgrade.
+PKG_RELEASE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 1)
+SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 1)
+
+NFPM_VERSION := v2.45.2
+NFPM := build/tools/nfpm-$(NFPM_VERSION)/nfpm
+
+$(NFPM):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+
+package test-package: export GO_BUILD := $(GO_BUILD)
+
+# Every architecture, or those named: make package ARCH=mipsel_24kc
+package: $(NFPM)
+	NFPM=$(NFPM) DIST="$(DIST)" PKG_VERSION=$(VERSION) PKG_RELEASE=$(PKG_RELEASE) \
+		SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) openwrt/package/build.sh $(ARCH)
+
+test-package: $(NFPM)
+	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
+
+# Other Linux systems
+
+PREFIX ?= /usr/local
+UNIT := $(DESTDIR)$(PREFIX)/lib/systemd/system/smartap.service
+SETTINGS := $(DESTDIR)/etc/config/smartap
+
+install: build
+	install -D -m 755 build/smartapd "$(DESTDIR)$(PREFIX)/sbin/smartapd"
+	install -D -m 755 build/smartap "$(DESTDIR)$(PREFIX)/bin/smartap"
+	sed 's|@SBINDIR@|$(PREFIX)/sbin|' openwrt/files/smartap.service >build/smartap.service
+	install -D -m 644 build/smartap.service "$(UNIT)"
+	test -e "$(SETTINGS)" || install -D -m 600 configs/smartap "$(SETTINGS)"
+
+# The settings stay.
+uninstall:
+	rm -f "$(DESTDIR)$(PREFIX)/sbin/smartapd" "$(DESTDIR)$(PREFIX)/bin/smartap" "$(UNIT)"
+
+# Big-endian, 32-bit MIPS: whatever reads bytes from a file, a socket or the air.
+
+MIPS_TESTS := ./openwrt/uci ./openwrt/wireless ./ubus ./core/internal/bridge \
+	./core/nl80211 ./core/hostapd ./core/dot11 ./core/peer/internal/secure
+
+test-mips:
+	$(call need,qemu-mips,qemu-user)
+	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat go test -trimpath -vet=off -exec qemu-mips $(MIPS_TESTS)
+
+# LuCI
+
+LUCI_APP := openwrt/luci-app-smartap
+NODE_MODULES := test/browser/node_modules
+
+$(NODE_MODULES): test/browser/package-lock.json
+	$(call need,npm,npm)
+	cd test/browser && npm ci --no-audit --no-fund
+	touch $@
+
+test-browser: $(NODE_MODULES)
+	$(call need,chromium,chromium fonts-dejavu-core)
+	go test -count=1 -v ./test/browser -browser
+
+lint-js: $(NODE_MODULES)
+	$(NODE_MODULES)/.bin/eslint -c test/browser/eslint.config.js --max-warnings 0 $(LUCI_APP) test/browser
+	node test/browser/typecheck.js
+	$(call need,xgettext,gettext)
+	@$(LUCI_APP)/po/extract.sh | diff $(LUCI_APP)/po/templates/smartap.pot - || \
+		{ echo 'The strings to translate have changed: run make luci-pot.'; exit 1; }
+
+luci-pot:
+	$(call need,xgettext,gettext)
+	$(LUCI_APP)/po/extract.sh >$(LUCI_APP)/po/templates/smartap.pot
+
+lint-sh:
+	$(call need,shellcheck,shellcheck)
+	shellcheck openwrt/files/smartap.init openwrt/package/build.sh $(LUCI_APP)/po/extract.sh

@@ -4,7 +4,6 @@ import (
 	"io"
 
 	"smartap/cmd/smartap/internal/analyze"
-	"smartap/cmd/smartap/internal/progress"
 	"smartap/core/model"
 )
 
@@ -22,10 +21,8 @@ func runAnalyze(env *env, args []string) error {
 	}
 
 	var report *analyze.Report
-	err = env.withFile(operands[0], func(r io.Reader, size int64) (err error) {
-		line := progress.Start(env.stderr, "reading", size)
-		defer line.Stop()
-		report, err = analyze.Run(io.TeeReader(r, line), own)
+	err = env.readFile(operands[0], func(r io.Reader) (err error) {
+		report, err = analyze.Run(r, own)
 		return err
 	})
 	if err != nil {

@@ -6,16 +6,18 @@ import (
 	"io"
 	"os"
 
+	"smartap/cmd/smartap/internal/progress"
 	"smartap/core/model"
 )
 
 var offlineCommands = []command{
 	{"analyze", "[--own BSSID]... CAPTURE", "load and interference on each channel of a capture", runAnalyze},
+	{"coverage", "[options] SURVEY...", "how the APs in a WiGLE survey would serve someone on the move", runCoverage},
 }
 
-// withFile gives read the named file and its size, if known, or standard input
-// for "-". Its errors name the file.
-func (env *env) withFile(name string, read func(r io.Reader, size int64) error) error {
+// readFile gives read the named file, or standard input for "-", and shows its
+// progress. Its errors name the file.
+func (env *env) readFile(name string, read func(io.Reader) error) error {
 	r, size := env.stdin, int64(0)
 	if name == "-" {
 		name = "standard input"
@@ -30,7 +32,9 @@ func (env *env) withFile(name string, read func(r io.Reader, size int64) error) 
 		}
 		r = f
 	}
-	if err := read(r, size); err != nil {
+	line := progress.Start(env.stderr, "reading", size)
+	defer line.Stop()
+	if err := read(io.TeeReader(r, line)); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil

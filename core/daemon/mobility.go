@@ -10,6 +10,7 @@ import (
 	"smartap/core/dot11"
 	"smartap/core/model"
 	"smartap/core/steer"
+	"smartap/core/steer/arp"
 	"smartap/ubus"
 )
 
@@ -117,4 +118,12 @@ func (r steeringRadios) Call(ctx context.Context, object, method string, reply a
 
 func (r steeringRadios) Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error {
 	return r.d.monitor.Listen(ctx, ch, d, f)
+}
+
+func (steeringRadios) WatchARP(ifindex int, station model.MAC, d time.Duration) ([]arp.Entry, error) {
+	return arp.Watch(ifindex, station, d)
+}
+
+func (steeringRadios) RemindARP(ifindex int, station model.MAC, entries []arp.Entry) error {
+	return arp.Remind(ifindex, station, entries)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"smartap/core/model"
+	"smartap/core/steer/arp"
 )
 
 const (
@@ -46,6 +47,7 @@ type client struct {
 	arrivals chan model.Target
 	declined chan string
 	reports  chan []string
+	arp      []arp.Entry // to follow it on the move under way
 }
 
 // settle starts a stay at t, or ends one if t is zero.

@@ -5,6 +5,7 @@ import (
 
 	"smartap/core/model"
 	"smartap/core/peer"
+	"smartap/core/steer/arp"
 )
 
 const (
@@ -82,10 +83,12 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 	from := c.at
 	c.From, c.left = from, model.Known(now)
 	c.settle(model.Target{}, now)
-	if to.Peer != from.Peer {
-		// If this is lost, the peer starts the station's budgets afresh.
-		_ = handOver.Send(s.cfg.Node, to.Peer, dossier{c.mac, c.shifted(-now)})
+	if to.Peer == from.Peer {
+		s.remind(c.mac, to.BSSID, c.arp)
+		return
 	}
+	// If this is lost, the peer starts the station's budgets afresh.
+	_ = handOver.Send(s.cfg.Node, to.Peer, dossier{c.mac, to.BSSID, c.shifted(-now), c.arp})
 }
 
 const handOver peer.Message[dossier] = "steer.history/1"
@@ -93,14 +96,17 @@ const handOver peer.Message[dossier] = "steer.history/1"
 // A dossier is a station's history with its times counted from the moment of
 // sending, since no two APs share a clock.
 type dossier struct {
-	Station model.MAC `json:"station"`
-	History history   `json:"history"`
+	Station model.MAC   `json:"station"`
+	BSSID   model.MAC   `json:"bssid"` // where it has arrived
+	History history     `json:"history"`
+	ARP     []arp.Entry `json:"arp,omitempty"`
 }
 
 func (s *Steerer) takeOver(from string, d dossier) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.cfg.Clock()
+	s.remind(d.Station, d.BSSID, d.ARP)
 	c := s.record(d.Station)
 	bands := c.Bands
 	c.history = d.History.shifted(now)

@@ -88,7 +88,7 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*journey, error) {
 func (j *journey) end() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.client.arrivals, j.client.declined = nil, nil
+	j.client.arrivals, j.client.declined, j.client.arp = nil, nil, nil
 }
 
 // steer makes the station reassociate: by asking, or else by force.
@@ -97,6 +97,7 @@ func (j *journey) steer(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	j.brief(ctx)
 	began := time.Now()
 	how := "disconnected"
 	if req != nil {

@@ -26,18 +26,19 @@ const (
 	maxReports    = 32
 )
 
-// mayAsk reports whether the station may be sent beacon requests.
+// measures reports whether c may be sent beacon requests.
+func (c *client) measures() bool { return c.measurement.Or(true) && c.unanswered < maxUnanswered }
+
+// mayAsk reports whether this round may include beacon requests.
 func (h *hearing) mayAsk(now model.Seconds) bool {
 	c := h.client
 	trial := c.measuring
-	return !h.observe && c.measurement.Or(true) && c.unanswered < maxUnanswered && c.arrivals == nil &&
-		trial.spend(now, reportCost, reportBurst)
+	return !h.observe && c.measures() && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
 }
 
 // askStation has the station measure the beacons of targets. It measures ours
-// too, because what it hears cannot be compared with what we hear. Each request
-// is for one channel, which keeps its absences short, and a round takes in the
-// likeliest channel and one other.
+// too, because what it hears cannot be compared with what we hear. A round takes
+// in the likeliest channel and one other.
 func (h *hearing) askStation(ctx context.Context, targets []model.Target) {
 	var freqs []int
 	for _, t := range targets {
@@ -45,54 +46,58 @@ func (h *hearing) askStation(ctx context.Context, targets []model.Target) {
 			freqs = append(freqs, t.Channel.Freq)
 		}
 	}
-	c, reports := h.client, make(chan []string, maxReports)
-	h.mu.Lock()
-	c.measuring.spend(h.cfg.Clock(), reportCost, reportBurst)
-	c.reports = reports
-	h.mu.Unlock()
-
-	var all []wnm.BeaconReport
-	var err error
-	for _, freq := range append([]int{h.home.Channel.Freq}, inTurn(freqs, 1, 1, h.round)...) {
-		if err = h.request(ctx, freq); err != nil {
-			break
-		}
-		some, answered := collect(ctx, reports)
-		if all = append(all, some...); !answered {
-			break
-		}
-	}
+	reports := h.measure(ctx, h.station, h.client, append([]int{h.home.Channel.Freq}, inTurn(freqs, 1, 1, h.round)...))
 
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	c.reports = nil
+	h.client.measuring.spend(h.cfg.Clock(), reportCost, reportBurst)
+	h.compare(reports, targets)
+}
+
+// measure returns what st hears of its network on freqs. Each request is for
+// one channel, which keeps its absences short.
+func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, freqs []int) (all []wnm.BeaconReport) {
+	events := make(chan []string, maxReports)
+	s.mu.Lock()
+	busy, passive := c.reports != nil, c.passiveOnly
+	if !busy {
+		c.reports = events
+	}
+	s.mu.Unlock()
+	if busy {
+		return nil
+	}
+
+	var err error
+	for _, freq := range freqs {
+		radar := freq >= 5260 && freq <= 5720
+		req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
+		if _, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command()); errors.Is(err, hostapd.ErrFailed) && !req.Passive {
+			passive, req.Passive = true, true
+			_, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command())
+		}
+		if err != nil {
+			break
+		}
+		some, answered := collect(ctx, events)
+		if !answered {
+			break
+		}
+		all = append(all, some...)
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c.reports, c.passiveOnly = nil, passive
 	switch {
 	case len(all) > 0:
 		c.measurement, c.unanswered = model.Known(true), 0
-		h.compare(all, targets)
 	case errors.Is(err, hostapd.ErrFailed), errors.Is(err, hostapd.ErrUnknownCommand):
 		c.measurement = model.Known(false)
 	default:
 		c.unanswered++
 	}
-}
-
-// request sends one beacon request, a passive one if the station or the channel
-// allows no other.
-func (h *hearing) request(ctx context.Context, freq int) error {
-	h.mu.Lock()
-	radar := freq >= 5260 && freq <= 5720
-	req := wnm.BeaconRequest{Station: h.station.MAC, SSID: h.station.SSID, Freq: freq, Passive: radar || h.client.passiveOnly}
-	h.mu.Unlock()
-
-	_, err := h.cfg.Radios.Request(ctx, h.station.Iface, req.Command())
-	if !errors.Is(err, hostapd.ErrFailed) || req.Passive {
-		return err
-	}
-	h.mu.Lock()
-	h.client.passiveOnly = true
-	h.mu.Unlock()
-	return h.request(ctx, freq)
+	return all
 }
 
 // collect reads the answer to one request.

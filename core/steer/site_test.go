@@ -20,6 +20,7 @@ import (
 	"smartap/core/option"
 	"smartap/core/peer/peertest"
 	"smartap/core/spectrum"
+	"smartap/core/steer/arp"
 	"smartap/plugins/mobility"
 )
 
@@ -46,6 +47,7 @@ type phone struct {
 	requests     [][]*bss
 	beaconAsks   int
 	disconnected int
+	remindedAt   *ap
 }
 
 var phoneMAC = model.MAC{2, 1, 2, 3, 4, 5}
@@ -267,7 +269,7 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 			return "", hostapd.ErrFailed
 		}
 		if p.beaconAsks++; !p.mute {
-			a.measure(req[0], req[1])
+			a.report(req[0], req[1])
 		}
 		return "1", nil
 	case words[0] == "DEAUTHENTICATE":
@@ -279,7 +281,7 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 	return "", hostapd.ErrUnknownCommand
 }
 
-func (s *site) measure(class, channel byte) {
+func (s *site) report(class, channel byte) {
 	at, report := s.phone.at, ""
 	for b, signal := range s.phone.signal {
 		if b.Channel.Number() == int(channel) {
@@ -328,6 +330,16 @@ func (a *ap) Listen(_ context.Context, ch model.Channel, d time.Duration, f func
 			f(frameFrom(phoneMAC, signal))
 		}
 	})
+	return nil
+}
+
+func (a *ap) WatchARP(_ int, _ model.MAC, d time.Duration) ([]arp.Entry, error) {
+	time.Sleep(d)
+	return []arp.Entry{{MAC: model.MAC{2, 8}}}, nil
+}
+
+func (a *ap) RemindARP(int, model.MAC, []arp.Entry) error {
+	a.with(func(p *phone) { p.remindedAt = a })
 	return nil
 }
 

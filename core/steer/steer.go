@@ -11,6 +11,7 @@ import (
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/plan"
+	"smartap/core/steer/arp"
 	"smartap/plugins/mobility"
 )
 
@@ -25,6 +26,9 @@ type Radios interface {
 	// Listen passes f what the spare radio hears on ch for d. It fails if there
 	// is no such radio.
 	Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error
+	// WatchARP and RemindARP are [arp.Watch] and [arp.Remind].
+	WatchARP(ifindex int, station model.MAC, d time.Duration) ([]arp.Entry, error)
+	RemindARP(ifindex int, station model.MAC, entries []arp.Entry) error
 }
 
 // Seamless moves stations without making them reassociate.

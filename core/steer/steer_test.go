@@ -51,8 +51,11 @@ func TestWaysOfHearing(t *testing.T) {
 				}
 			}
 			p := s.after(time.Minute)
-			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 0) != tt.asked {
+			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 1) != tt.asked { // one precedes the move
 				t.Fatalf("at %s after %d requests and %d beacon requests", p.at.Peer, len(p.requests), p.beaconAsks)
+			}
+			if p.remindedAt != best && !tt.phone.silent {
+				t.Error("its ARP cache did not follow it")
 			}
 			if slices.Contains(a.reported, p.at.BSSID) != tt.asked {
 				t.Errorf("the neighbour cache was told of %v", a.reported)

@@ -1,0 +1,56 @@
+package steer
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"smartap/core/model"
+	"smartap/core/steer/arp"
+)
+
+const (
+	// watchFor is long enough to see every packet stream of a call.
+	watchFor = 100 * time.Millisecond
+	// A station is taken to remember for scanLife what it has reported.
+	scanLife model.Seconds = 1
+)
+
+// brief prepares a station for a move, so that its traffic suffers less. It has
+// the station measure the target: otherwise it would scan on being asked to go,
+// and lose what we had held for it meanwhile. And it notes the station's ARP
+// cache. A move can do without either.
+func (j *journey) brief(ctx context.Context) {
+	c, to := j.client, j.targets[0]
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	if j.station.Traffic.Value.RxPackets > 0 {
+		wg.Go(func() {
+			entries, _ := j.cfg.Radios.WatchARP(j.snap.BSS(j.station.Iface).Ifindex, c.mac, watchFor)
+			j.mu.Lock()
+			defer j.mu.Unlock()
+			c.arp = entries
+		})
+	}
+
+	j.mu.Lock()
+	cand := c.heard[to]
+	needless := cand.By == model.HeardByReport && j.cfg.Clock()-cand.At < scanLife
+	able := c.measures()
+	j.mu.Unlock()
+	if able && !needless {
+		j.measure(ctx, j.station, c, []int{to.Channel.Freq})
+	}
+}
+
+// remind gives a station that has arrived at bssid its ARP cache back.
+func (s *Steerer) remind(station, bssid model.MAC, entries []arp.Entry) {
+	for _, r := range s.cfg.Loop.Snapshot().Radios {
+		for _, b := range r.BSSs {
+			if b.BSSID == bssid && len(entries) > 0 && !s.observe {
+				// If this fails, the station asks again in a second.
+				go func() { _ = s.cfg.Radios.RemindARP(b.Ifindex, station, entries) }()
+			}
+		}
+	}
+}

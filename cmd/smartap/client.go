@@ -56,8 +56,8 @@ func newFlags(name string) (flags *flag.FlagSet, asJSON *bool) {
 	return flags, flags.Bool("json", false, "print JSON")
 }
 
-// show calls a method and prints its reply, as the daemon sent it or by print.
-func show[R any](ctx context.Context, env *env, method string, args any, asJSON bool, print func(io.Writer, R)) (R, error) {
+// show calls a method and prints its reply, as the daemon sent it or by render.
+func show[R any](ctx context.Context, env *env, method string, args any, asJSON bool, render func(io.Writer, R)) (R, error) {
 	var (
 		raw   json.RawMessage
 		reply R
@@ -69,7 +69,7 @@ func show[R any](ctx context.Context, env *env, method string, args any, asJSON 
 		return reply, fmt.Errorf("reading the reply to %s: %w", method, err)
 	}
 	if !asJSON {
-		print(env.stdout, reply)
+		render(env.stdout, reply)
 		return reply, nil
 	}
 	var b bytes.Buffer
@@ -81,20 +81,20 @@ func show[R any](ctx context.Context, env *env, method string, args any, asJSON 
 }
 
 // fetch runs a command that shows the reply of the method of the same name.
-func fetch[R any](env *env, name string, args []string, print func(io.Writer, R)) (reply R, err error) {
+func fetch[R any](env *env, name string, args []string, render func(io.Writer, R)) (reply R, err error) {
 	flags, asJSON := newFlags(name)
 	if _, err := env.parse(flags, args); err != nil {
 		return reply, err
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), viewTimeout)
 	defer cancel()
-	return show(ctx, env, name, nil, *asJSON, print)
+	return show(ctx, env, name, nil, *asJSON, render)
 }
 
 // view returns such a command.
-func view[R any](name, help string, print func(io.Writer, R)) command {
+func view[R any](name, help string, render func(io.Writer, R)) command {
 	return command{name: name, help: help, run: func(env *env, args []string) error {
-		_, err := fetch(env, name, args, print)
+		_, err := fetch(env, name, args, render)
 		return err
 	}}
 }

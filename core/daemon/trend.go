@@ -11,8 +11,8 @@ import (
 
 // A trend holds half an hour.
 const (
-	trendPeriod model.Seconds = 10
-	trendLength               = 180
+	trendPeriod = model.Seconds(10)
+	trendLength = 180
 )
 
 // trends keeps each radio's recent interference, for charts.

@@ -22,7 +22,11 @@ func start(t *testing.T, h Handler) (*Loop, *[]model.Seconds) {
 	l.OnTurn(func(s *model.Snapshot) { *turns = append(*turns, s.Now) })
 	done := make(chan error)
 	go func() { done <- l.Run(t.Context()) }()
-	t.Cleanup(func() { <-done })
+	t.Cleanup(func() {
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
+	})
 	synctest.Wait()
 	return l, turns
 }

@@ -86,7 +86,7 @@ func (m *Medium) Neighbor(ssid string, at Point, c model.Channel) *Neighbor {
 		if len(n.queues[BestEffort].packets) < 4 {
 			n.send(m, n.data)
 		}
-		return m.jitter(float64(m.maxRate.duration(dataLen)+sifs+m.maxRate.ack().duration(ackLen)) / n.load)
+		return m.jitter(float64(m.maxRate.duration(len(n.data))+sifs+m.maxRate.ack().duration(ackLen)) / n.load)
 	})
 	m.schedule(n.beacons, time.Duration(m.rand.Int64N(int64(beaconInterval))))
 	return n
@@ -105,6 +105,12 @@ func (n *Neighbor) SetLoad(load float64) {
 	defer m.lock()()
 	n.load = load
 	m.schedule(n.flow, 0)
+}
+
+// SetFrameLength sets the length of n's data frames, from 26 to 1534 bytes.
+func (n *Neighbor) SetFrameLength(bytes int) {
+	defer n.Site.m.lock()()
+	n.data = n.data[:bytes]
 }
 
 // AdvertiseLoad adds a BSS Load element to n's beacons, as many real APs do. It

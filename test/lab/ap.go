@@ -75,6 +75,9 @@ type BSS struct {
 // AP adds an access point, and waits until it serves.
 func (l *Lab) AP(name string, cfg APConfig) *AP {
 	l.t.Helper()
+	if len(l.aps) == maxAPs {
+		l.t.Fatalf("the LAN has addresses for %d APs", maxAPs)
+	}
 	ap := &AP{Node: l.newNode(name, 11+len(l.aps)), Site: l.Air.Site(name, cfg.At)}
 	l.aps = append(l.aps, ap)
 	ap.plugIn()

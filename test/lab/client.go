@@ -53,7 +53,9 @@ const (
 // Client adds a client, and waits until it has joined cfg.Join.
 func (l *Lab) Client(name string, cfg ClientConfig) *Client {
 	l.t.Helper()
-	l.clients++
+	if l.clients++; l.clients > maxClients {
+		l.t.Fatalf("the LAN has addresses for %d clients", maxClients)
+	}
 	c := &Client{
 		Node: l.newNode(name, 100+l.clients), Site: l.Air.Site(name, cfg.At),
 		MAC: cmp.Or(cfg.MAC, model.MAC{0, 0, 0x5e, 0, 0x53, byte(l.clients)}),

@@ -25,6 +25,12 @@ import (
 	"smartap/test/lab/medium"
 )
 
+// What fits in 192.0.2.0/24.
+const (
+	maxAPs     = 90
+	maxClients = 154
+)
+
 // A Point is a place on the floor, in metres.
 type Point = medium.Point
 

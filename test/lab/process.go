@@ -1,6 +1,8 @@
 package lab
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -185,4 +187,19 @@ func (p *Process) await(what string, limit time.Duration, cond func() bool) {
 	if !Within(limit, func() bool { return !p.Running() || cond() }) || !p.Running() {
 		t.Fatalf("%s on %s did not %s within %v:\n%s", p.argv[0], p.node.Name, what, limit, p.Log())
 	}
+}
+
+// Throttle lets p, without its children, run for only this much of each period.
+func (p *Process) Throttle(run, period time.Duration) {
+	l := p.node.lab
+	l.t.Helper()
+	root := l.t.TempDir()
+	group := filepath.Join(root, strconv.Itoa(int(p.PID)))
+	l.must(unix.Mount("cgroup2", root, "cgroup2", 0, ""))
+	l.must(errors.Join(
+		os.WriteFile(root+"/cgroup.subtree_control", []byte("+cpu"), 0),
+		os.Mkdir(group, 0o755),
+		os.WriteFile(group+"/cpu.max", fmt.Append(nil, run.Microseconds(), period.Microseconds()), 0),
+		os.WriteFile(group+"/cgroup.procs", fmt.Append(nil, p.PID), 0),
+		unix.Unmount(root, 0)))
 }

@@ -21,6 +21,7 @@ func (d *Daemon) wireMobility() {
 		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, Reported: d.neighbors.Reported,
 	})
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })
+	d.steerer.SetSeamless(d.mover)
 	d.monitor.Contribute(d.steerer.Contribute)
 	d.monitor.OnHostapdEvent(d.steerer.Event)
 	d.neighbors.OnRoam(d.steerer.Roamed)

@@ -66,8 +66,14 @@ func (c *Client) Scan(ctx context.Context, ifindex int, req ScanRequest) ([]BSS,
 		}
 	}
 	// Bring the radio home. If the scan has just ended, there is nothing to abort.
-	_, _ = c.do("abort a scan", unix.NL80211_CMD_ABORT_SCAN, ifindex, nil)
+	_ = c.AbortScan(ifindex)
 	return nil, fmt.Errorf("nl80211: scan: %w", cmp.Or(ctx.Err(), errors.New("the event socket failed")))
+}
+
+// AbortScan ends any scan on the radio of an interface. It fails if there is none.
+func (c *Client) AbortScan(ifindex int) error {
+	_, err := c.do("abort a scan", unix.NL80211_CMD_ABORT_SCAN, ifindex, nil)
+	return err
 }
 
 func (r ScanRequest) encode(e *encoder) {

@@ -46,6 +46,20 @@ func (f Frame) Grant() ([]byte, bool) {
 	return bytes.Clone(f.Body), true
 }
 
+// Protects reports whether a probe response offers protected management frames.
+func (f Frame) Protects() bool {
+	const fixed, suite, capable = 12, 4, 1 << 7
+	rsn := find(f.Body[min(len(f.Body), fixed):], elementRSN)
+	at := 2 + suite // past the version and the group cipher
+	for range 2 {   // lists of pairwise ciphers and of key management suites
+		if len(rsn) < at+2 {
+			return false
+		}
+		at += 2 + suite*int(le.Uint16(rsn[at:]))
+	}
+	return at < len(rsn) && rsn[at]&capable != 0
+}
+
 // Check reports what rules out a handover. The other methods need it to pass.
 func (a Association) Check() error {
 	switch {

@@ -38,6 +38,10 @@ func EndAggregation(bssid, station model.MAC, tid int, downlink bool) []byte {
 	return fromAP(Action, bssid, station, []byte{categoryBlockAck, delba, 0, params, endOfUse, 0})
 }
 
+// Hail returns a frame that does nothing, for the sake of its acknowledgement: a
+// DELBA for a traffic identifier that is never aggregated.
+func Hail(bssid, station model.MAC) []byte { return EndAggregation(bssid, station, 15, true) }
+
 // Switch returns an action frame that tells one client that its AP is moving
 // to another channel now. The client may go on sending: told to keep quiet, it
 // would wait for a beacon.
@@ -149,4 +153,25 @@ func Invite(bssid, station, target model.MAC, ch model.Channel) []byte {
 		[]byte{categoryWNM, request, token, preferredAbridged, 0, 0, validBeacons},
 		element(neighborReport, slices.Concat(target[:],
 			[]byte{reachableSameKey, 0, 0, 0, byte(class), byte(ch.Number()), 0}, element(preference, 255))...))
+}
+
+// BeaconAirtime estimates the share of the time that the beacons of b take, at
+// the lowest basic rate.
+func (a Association) BeaconAirtime(b BSS) model.Maybe[float64] {
+	const basic, fastest, fcs = 0x80, 108, 4
+	lowest := fastest + 1 // in units of 500 kbit/s
+	for _, r := range slices.Concat(a.granted(elementRates), a.granted(elementMoreRates)) {
+		if r > basic {
+			lowest = min(lowest, int(r-basic))
+		}
+	}
+	if lowest > fastest || b.Interval <= 0 {
+		return model.Maybe[float64]{}
+	}
+	preamble := 20.0 // µs
+	if lowest < 12 || lowest == 22 {
+		preamble = 192 // 802.11b
+	}
+	bits := 8 * (len(a.SwitchBeacon(b, b.Channel)) + fcs)
+	return model.Known((preamble + float64(2*bits)/float64(lowest)) / float64(b.Interval.Microseconds()))
 }

@@ -1,0 +1,139 @@
+package seamless
+
+import (
+	"context"
+	"time"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+	"smartap/core/peer"
+	"smartap/core/seamless/internal/eapol"
+	"smartap/core/seamless/internal/tap"
+)
+
+// The steps of a move, which the source asks of the target.
+const (
+	prepareMove peer.Method[proposal, offer]       = "seamless.prepare/1" // the thesis's Station Move
+	commitMove  peer.Method[commitment, struct{}]  = "seamless.commit/1"
+	awaitMove   peer.Method[ticket, verdict]       = "seamless.await/1"
+	abortMove   peer.Method[ticket, verdict]       = "seamless.abort/1"
+	forwardMove peer.Method[leftovers, struct{}]   = "seamless.forward/1"
+	claimBSS    peer.Method[claimRequest, holding] = "seamless.claim/1"
+	tellNews    peer.Message[news]                 = "seamless.news/1"
+)
+
+// The times that both sides of a move must agree on.
+const (
+	// prepareLease is how long the target waits for the commitment.
+	prepareLease = 3 * time.Second
+	// switchTimeout is how long after asking to commit the source may still
+	// send the client on its way.
+	switchTimeout = 1200 * time.Millisecond
+	// arrivalTimeout is how long the client then gets. The slowest wait for
+	// the next beacon or two before they retune.
+	arrivalTimeout = 500 * time.Millisecond
+	// commitLease is how long the target waits for the client, if the source
+	// has fallen silent.
+	commitLease = switchTimeout + arrivalTimeout + 300*time.Millisecond
+)
+
+func (m *Mover) handlePeers() {
+	prepareMove.Handle(m.cfg.Node, job(m, m.prepare))
+	commitMove.Handle(m.cfg.Node, job(m, m.commit))
+	awaitMove.Handle(m.cfg.Node, job(m, m.await))
+	abortMove.Handle(m.cfg.Node, job(m, m.abort))
+	forwardMove.Handle(m.cfg.Node, job(m, m.forward))
+	claimBSS.Handle(m.cfg.Node, m.answerClaim)
+	tellNews.Handle(m.cfg.Node, m.hearNews)
+}
+
+// job makes a handler run only while the mover does.
+func job[Req, Resp any](m *Mover, f func(context.Context, Req) (Resp, error)) func(context.Context, string, Req) (Resp, error) {
+	return func(ctx context.Context, _ string, req Req) (resp Resp, err error) {
+		ctx, leave, err := m.enter(ctx)
+		if err != nil {
+			return resp, err
+		}
+		defer leave()
+		return f(ctx, req)
+	}
+}
+
+// A radio is what a client would notice of the radio that serves it.
+type radio struct {
+	Channel  model.Channel `json:"channel"`
+	Modes    hostapd.Modes `json:"modes"`
+	Interval time.Duration `json:"interval"`
+}
+
+// A proposal asks the target to get ready for a client.
+type proposal struct {
+	Station model.MAC   `json:"station"`
+	SSID    model.SSID  `json:"ssid"`
+	BSSID   model.MAC   `json:"bssid"`
+	Style   model.Style `json:"style"`
+	From    radio       `json:"from"`
+	Session session     `json:"session"`
+}
+
+// An offer says where the client is awaited, or else when to ask again.
+type offer struct {
+	Wait    time.Duration `json:"wait,omitempty"`
+	Channel model.Channel `json:"channel"`
+	ANonce  eapol.Nonce   `json:"anonce"`
+	Proof   []byte        `json:"proof,omitempty"` // that the target has the same passphrase
+}
+
+// A ticket names one move, by the nonce that the target chose for it.
+type ticket struct {
+	Station model.MAC   `json:"station"`
+	ANonce  eapol.Nonce `json:"anonce"`
+}
+
+// A commitment says that the client is about to be sent over.
+type commitment struct {
+	ticket
+	SNonce eapol.Nonce `json:"snonce"`
+	// Downlink and Uplink have a bit for each traffic identifier that may be aggregated.
+	Downlink uint8 `json:"downlink"`
+	Uplink   uint8 `json:"uplink"`
+}
+
+// A verdict is the target's last word on a move.
+type verdict struct {
+	Arrived bool `json:"arrived"`
+}
+
+// leftovers are frames that reached the source when the client could no longer hear it.
+type leftovers struct {
+	ticket
+	Frames []tap.Frame `json:"frames"`
+}
+
+// news of a station goes to every peer. It may be lost.
+type news struct {
+	SSID    model.SSID `json:"ssid"`
+	Station model.MAC  `json:"station"`
+	Joined  bool       `json:"joined,omitempty"` // it has associated with the sender
+	Unfit   string     `json:"unfit,omitempty"`  // why the sender has given up moving it
+}
+
+func (m *Mover) tellPeers(n news) {
+	for _, p := range m.cfg.Node.Members() {
+		if p.Alive {
+			_ = tellNews.Send(m.cfg.Node, p.Name, n) // a peer that misses it finds out by itself
+		}
+	}
+}
+
+func (m *Mover) hearNews(_ string, n news) {
+	const maxReason = 200
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if n.Joined {
+		m.joinedElsewhere(n.SSID, n.Station, nil)
+	}
+	if n.Unfit != "" {
+		m.failures.put(n.Station, failure{maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)])}, failureMemory)
+	}
+}

@@ -1,0 +1,84 @@
+package seamless
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"smartap/core/hostapd"
+	"smartap/core/model"
+	"smartap/core/seamless/internal/eapol"
+)
+
+// Why a BSS or a station cannot take part. The doctor knows a cure for some.
+var (
+	errNoKey       = errors.New("the network's passphrase is not known")
+	errOpen        = errors.New("a passphrase is set for the network, but hostapd runs it open")
+	errWrongKey    = errors.New("it joined with another passphrase than the one that smartap has")
+	errMFP         = errors.New("it uses protected management frames, whose group key only hostapd knows")
+	errNoHandshake = errors.New("hostapd hides its handshakes; see smartap doctor")
+	errUnheard     = errors.New("it joined before smartap was listening")
+)
+
+// security returns the key of a BSS, which is nil if it is open, or why its
+// clients cannot be moved.
+func (m *Mover) security(n Network, c hostapd.Config) (*eapol.PMK, error) {
+	const rsn = 1 << 1
+	uses := func(name string) bool {
+		return slices.ContainsFunc(c.KeyMgmt, func(k string) bool { return strings.Contains(k, name) })
+	}
+	switch psk := slices.Contains(c.KeyMgmt, "WPA-PSK"); {
+	case c.WPA == 0:
+	case !psk && uses("SAE"):
+		return nil, errors.New("the network uses WPA3, whose keys only hostapd knows")
+	case !psk && uses("EAP"):
+		return nil, errors.New("the network uses WPA-Enterprise, whose keys only hostapd knows")
+	case !psk || c.WPA&rsn == 0 || !slices.Contains(c.Pairwise, "CCMP"):
+		return nil, errors.New("the network does not offer WPA2-PSK with CCMP")
+	}
+	pmk, err := m.keys.get(n)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", errNoKey, err)
+	case c.WPA != 0 && pmk == nil:
+		return nil, errNoKey
+	case c.WPA == 0 && pmk != nil:
+		return nil, errOpen
+	}
+	return pmk, nil
+}
+
+// A keyring saves deriving a key again, which is slow on a router.
+type keyring struct {
+	mu   sync.Mutex
+	keys map[model.SSID]*derivedKey
+}
+
+type derivedKey struct {
+	passphrase string
+	pmk        *eapol.PMK
+}
+
+// get returns the key of n, or nil if it has none.
+func (r *keyring) get(n Network) (*eapol.PMK, error) {
+	passphrase, err := n.Key()
+	if passphrase == "" || err != nil {
+		return nil, err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if k := r.keys[n.SSID]; k != nil && k.passphrase == passphrase {
+		return k.pmk, nil
+	}
+	pmk, err := eapol.NewPMK(passphrase, n.SSID)
+	if err != nil {
+		return nil, err
+	}
+	if r.keys == nil {
+		r.keys = make(map[model.SSID]*derivedKey)
+	}
+	r.keys[n.SSID] = &derivedKey{passphrase, pmk}
+	return pmk, nil
+}

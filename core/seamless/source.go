@@ -1,0 +1,415 @@
+package seamless
+
+import (
+	"context"
+	"crypto/hmac"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"smartap/core/model"
+	"smartap/core/peer"
+	"smartap/core/seamless/internal/eapol"
+	"smartap/core/seamless/internal/mgmt"
+	"smartap/core/seamless/internal/tap"
+)
+
+const (
+	// settleTime is how long a client needs after it has joined or moved. Until
+	// it has heard a beacon on its new channel, it ignores a further switch.
+	settleTime = time.Second
+	// answerTimeout is how long a client gets to begin a handshake.
+	answerTimeout = 1500 * time.Millisecond
+	// stepTimeout is how long the target gets for a step that takes it no time.
+	stepTimeout = 300 * time.Millisecond
+	// beaconAfter is when a client that has not obeyed the action frame gets
+	// beacons too, if it has a BSS to itself.
+	beaconAfter = 40 * time.Millisecond
+
+	// A client with maxStrikes against it is not tried for failureMemory.
+	maxStrikes    = 2
+	failureMemory = 24 * time.Hour
+)
+
+// A failure is what is held against a client.
+type failure struct {
+	strikes int
+	why     string
+}
+
+// A fault is an error that is the client's doing, or might be.
+type fault struct {
+	error
+	strikes int
+}
+
+func (f fault) Unwrap() error { return f.error }
+
+// A refusal says why a move was not begun.
+type refusal struct{ error }
+
+func (refusal) Is(target error) bool { return target == errors.ErrUnsupported }
+func (r refusal) Unwrap() error      { return r.error }
+
+// A departure is one move, as its source sees it.
+type departure struct {
+	*Mover
+	st      *station
+	peer    string
+	pmk     *eapol.PMK
+	session session // as it was before this move
+	answers chan []byte
+
+	from   radio
+	to     model.Channel
+	ticket ticket
+	// rekeyed is set once the client may have left our key for the target's, and
+	// told once it may have left our channel.
+	rekeyed, told bool
+}
+
+// Move hands a station to the named peer, which chooses the BSS, and returns
+// nil once the station has been heard there.
+//
+// If the error is [errors.ErrUnsupported], the client has not been touched and
+// may be steered instead. After any other error it is either served here as
+// before or has been disconnected.
+func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MAC) error {
+	ctx, leave, err := m.enter(ctx)
+	if err != nil {
+		return refusal{err}
+	}
+	defer leave()
+	d, err := m.depart(mac, peer)
+	if err != nil {
+		return refusal{err}
+	}
+	defer d.end()
+	if err := d.prepare(ctx); err != nil {
+		return refusal{err}
+	}
+
+	missed, err := watch(m.sys, d.st)
+	if err == nil {
+		defer missed.close()
+		err = d.send(ctx, missed)
+	}
+	// From here on, stopping half-way would strand the client.
+	ctx = context.WithoutCancel(ctx)
+	if err != nil {
+		if err := d.giveUp(ctx, err); err != nil {
+			d.blame(err)
+			return err
+		}
+	}
+	d.finish(ctx, missed)
+	return nil
+}
+
+// depart takes charge of a station.
+func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var st *station
+	for _, b := range m.bsses {
+		if s := b.stations[mac]; s != nil && (st == nil || s.Joined > st.Joined) {
+			st = s
+		}
+	}
+	if st == nil {
+		return nil, errors.New("it is not on a BSS that seamless handover follows")
+	}
+	switch _, current := st.current(); {
+	case !current:
+		return nil, errors.New("it has left")
+	case st.busy() || st.tended:
+		return nil, errors.New("it is being moved already")
+	case m.held[st.bss.name] > 0:
+		return nil, errors.New("this AP is changing channel")
+	}
+	if err := m.unmovable(st); err != nil {
+		return nil, err
+	}
+	d := &departure{Mover: m, st: st, peer: peer, pmk: st.bss.pmk, session: *st.Session, answers: make(chan []byte, 8)}
+	if t := d.session.Terms; t != nil {
+		next := *t
+		next.Counter += eapol.Counters
+		st.Session = &session{d.session.Association, &next}
+	}
+	st.departure = d
+	return d, nil
+}
+
+// unmovable returns why st cannot be moved anywhere. The caller holds mu.
+func (m *Mover) unmovable(st *station) error {
+	n, _ := m.network(st.bss.ssid)
+	if err := m.unfit(st); err != nil || n.Style != model.PerClient || st.bss.private {
+		return err
+	}
+	return errors.New("it has no BSS of its own")
+}
+
+// unfit returns why st could not be moved even from a BSS of its own.
+func (m *Mover) unfit(st *station) error {
+	switch f, _ := m.failures.get(st.MAC); {
+	case st.bss.unfit != nil:
+		return st.bss.unfit
+	case st.Session == nil:
+		return errors.New(st.Why)
+	case (st.Session.Terms == nil) != (st.bss.pmk == nil):
+		return errors.New("the network's security has changed since it joined")
+	case f.strikes >= maxStrikes:
+		return fmt.Errorf("it failed before: %s", f.why)
+	}
+	return nil
+}
+
+func (d *departure) end() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.st.departure = nil
+	if d.st.InDoubt {
+		d.st.InDoubt = false
+		_ = d.save(d.st) // fails, as a rule, because the station is no longer ours
+	}
+}
+
+// prepare gets the target ready. The client knows nothing of it.
+func (d *departure) prepare(ctx context.Context) (err error) {
+	st, b := d.st, d.st.bss
+	if !sleep(ctx, settleTime-time.Since(st.since)) {
+		return ctx.Err()
+	}
+	var o offer
+	for {
+		if d.from, err = b.radio(ctx); err != nil {
+			return err
+		}
+		p := proposal{Station: st.MAC, SSID: b.ssid, BSSID: b.bssid, Style: model.Shared, From: d.from, Session: *st.Session}
+		if b.private {
+			p.Style = model.PerClient
+		}
+		if o, err = prepareMove.Call(ctx, d.cfg.Node, d.peer, p); err != nil {
+			return d.peerError(err)
+		}
+		if o.Wait <= 0 {
+			break
+		}
+		if !sleep(ctx, min(o.Wait, hostapdLingers)) {
+			return ctx.Err()
+		}
+	}
+	d.to, d.ticket = o.Channel, ticket{st.MAC, o.ANonce}
+
+	if d.pmk != nil && !hmac.Equal(o.Proof, d.pmk.Proof(o.ANonce)) {
+		err = fmt.Errorf("%s has another passphrase for the network", d.peer)
+	} else {
+		d.mu.Lock()
+		st.InDoubt = true
+		err = d.save(st)
+		d.mu.Unlock()
+	}
+	if err != nil {
+		_, _ = d.abort(context.WithoutCancel(ctx)) // or else its lease runs out
+	}
+	return err
+}
+
+func (d *departure) peerError(err error) error {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%s did not answer", d.peer)
+	}
+	if remote, ok := errors.AsType[peer.RemoteError](err); ok {
+		return fmt.Errorf("%s refused: %s", d.peer, model.Printable(string(remote)))
+	}
+	return fmt.Errorf("%s: %w", d.peer, err)
+}
+
+// send takes the client through the rekey and the switch.
+func (d *departure) send(ctx context.Context, missed *backlog) error {
+	b := d.st.bss
+	info, current := d.st.current()
+	if !current {
+		return errors.New("it has left")
+	}
+	c := commitment{ticket: d.ticket, Downlink: info.TxTIDs.Or(0xff), Uplink: info.RxTIDs.Or(0xff)}
+	var rekey *eapol.Rekey
+	if d.pmk != nil {
+		rekey = eapol.NewRekey(d.pmk, eapol.Link{AP: b.bssid, Station: d.st.MAC}, *d.session.Terms, d.ticket.ANonce)
+		defer rekey.Close()
+		if err := d.exchange(ctx, rekey, answerTimeout); err != nil {
+			return fault{fmt.Errorf("it did not take up the rekey: %w", err), 1}
+		}
+		c.SNonce = rekey.SNonce()
+	}
+
+	switching, cancel := context.WithTimeout(context.WithoutCancel(ctx), switchTimeout)
+	defer cancel()
+	step, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	if _, err := commitMove.Call(step, d.cfg.Node, d.peer, c); err != nil {
+		return d.peerError(err)
+	}
+
+	missed.beginAtLull(switching)
+	if rekey != nil {
+		d.rekeyed = true
+		if err := d.exchange(switching, rekey, dozeTimeout); err != nil {
+			return fault{fmt.Errorf("it did not finish the rekey: %w", err), 1}
+		}
+	}
+	return d.announce(switching)
+}
+
+// exchange sends the next message of a handshake until the client answers it.
+func (d *departure) exchange(ctx context.Context, rekey *eapol.Rekey, limit time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	b, why := d.st.bss, errors.New("no answer came")
+	for pause := 100 * time.Millisecond; ctx.Err() == nil; pause *= 2 {
+		message, err := rekey.Next()
+		if err == nil {
+			err = b.wire.Send(tap.NewFrame(d.st.MAC, b.bssid, eapol.EtherType, message))
+		}
+		if err != nil {
+			return err
+		}
+		for again := time.After(pause); again != nil; {
+			select {
+			case answer := <-d.answers:
+				err := rekey.Receive(answer)
+				if err == nil {
+					return nil
+				}
+				why = fmt.Errorf("an answer came, but %w", err)
+			case <-again:
+				again = nil
+			case <-ctx.Done():
+				again = nil
+			}
+		}
+	}
+	return why
+}
+
+// announce tells the client to change channel, and waits to hear that it has.
+func (d *departure) announce(switching context.Context) error {
+	if switching.Err() != nil {
+		return errors.New("this AP was too slow")
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(switching), commitLease)
+	defer cancel()
+	var answer verdict
+	var err error
+	answered, done := context.WithCancel(switching)
+	defer done()
+	replied := make(chan struct{})
+	go func() {
+		defer close(replied)
+		defer done()
+		answer, err = awaitMove.Call(ctx, d.cfg.Node, d.peer, d.ticket)
+	}()
+
+	d.told = true
+	b := d.st.bss
+	frame := mgmt.Switch(b.bssid, d.st.MAC, d.to)
+	// A client that obeys at once may leave before its acknowledgement gets through.
+	acked := d.deliver(switching, b, 0, frame) || d.insist(answered, b, 0, frame)
+	defer time.AfterFunc(arrivalTimeout, cancel).Stop()
+	// The beacon cannot describe an 802.11be channel.
+	for pause := beaconAfter; b.private && !d.from.Modes.EHT && sleep(answered, pause); pause = d.from.Interval / 2 {
+		_, _ = b.kernel.SendFrame(b.index, d.session.SwitchBeacon(d.session.describe(b, d.from), d.to)) // some drivers refuse
+	}
+
+	switch <-replied; {
+	case err == nil && answer.Arrived:
+		return nil
+	case err != nil && !errors.Is(err, context.Canceled):
+		return d.peerError(err)
+	case !acked:
+		return fault{errors.New("it did not hear the channel switch"), 1}
+	}
+	return fault{errIgnored, 1}
+}
+
+var errIgnored = errors.New("it did not follow the channel switch")
+
+// describe returns what a beacon of b would tell the client.
+func (s *session) describe(b *bss, r radio) mgmt.BSS {
+	d := mgmt.BSS{BSSID: b.bssid, SSID: b.ssid, Channel: r.Channel, Interval: r.Interval}
+	if s.Terms != nil {
+		d.Security = s.Terms.APElements
+	}
+	return d
+}
+
+func (d *departure) abort(ctx context.Context) (verdict, error) {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	return abortMove.Call(ctx, d.cfg.Node, d.peer, d.ticket)
+}
+
+// giveUp ends a move that has gone wrong, and returns the story of it. It
+// returns nil if the client turns out to have arrived after all.
+func (d *departure) giveUp(ctx context.Context, cause error) error {
+	v, unreachable := d.abort(ctx)
+	if unreachable == nil && v.Arrived && d.told {
+		return nil
+	}
+	b, mac := d.st.bss, d.st.MAC
+	here := !d.told || d.insist(ctx, b, 0, mgmt.Hail(b.bssid, mac))
+	switch {
+	case unreachable != nil && !here:
+		cause = d.peerError(unreachable) // no fault of the client's
+	case here && errors.Is(cause, errIgnored):
+		cause = fault{errIgnored, maxStrikes} // it heard, and stayed
+	}
+	if here && !d.rekeyed {
+		return fmt.Errorf("%w; it is still served here", cause)
+	}
+	if !here {
+		// It may be waiting on the target's channel, where nobody will serve it.
+		d.insist(ctx, b, d.to.Freq, mgmt.Disconnect(b.bssid, mac))
+	}
+	d.disconnect(ctx, d.st)
+	d.vacate(ctx, b)
+	return fmt.Errorf("%w; it was disconnected, so that it joins afresh", cause)
+}
+
+// blame counts a failed move.
+func (d *departure) blame(err error) {
+	d.mu.Lock()
+	d.counts.Failed++
+	f, _ := d.failures.get(d.st.MAC)
+	if fault, ok := errors.AsType[fault](err); ok {
+		f = failure{f.strikes + fault.strikes, fault.Error()}
+		d.failures.put(d.st.MAC, f, failureMemory)
+	}
+	d.mu.Unlock()
+	if f.strikes >= maxStrikes {
+		d.tellPeers(news{SSID: d.st.bss.ssid, Station: d.st.MAC, Unfit: f.why})
+	}
+}
+
+// finish lets go of a client that the target serves now.
+func (d *departure) finish(ctx context.Context, missed *backlog) {
+	forward := func() {
+		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+		defer cancel()
+		for frames := range slices.Chunk(missed.take(), framesPerMessage) {
+			if _, err := forwardMove.Call(ctx, d.cfg.Node, d.peer, leftovers{d.ticket, frames}); err != nil {
+				return // they are lost, as they would be in any other roam
+			}
+		}
+	}
+	forward()
+	d.release(ctx, d.st)
+	forward() // what was on the wire when the bridges turned
+	d.vacate(ctx, d.st.bss)
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.counts.MovedOut++
+	d.failures.forget(d.st.MAC)
+}

@@ -50,7 +50,6 @@ func parsePeerAddress(s string) (netip.AddrPort, bool) {
 }
 
 func (c *Config) readPeers(s *uci.Section) error {
-	c.Peers = defaultPeers()
 	p := &c.Peers
 	err := p.Options().Apply(values(s))
 	for i, a := range p.Addresses {

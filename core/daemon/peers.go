@@ -68,7 +68,8 @@ func (d *Daemon) styleOf(ssid model.SSID) model.Style {
 
 func (d *Daemon) followStations(iface string, e hostapd.Event) {
 	switch sta, ok := e.MAC(); {
-	case ok && e.Name == "AP-STA-CONNECTED":
+	// A client that returns to its old association brings only the second event.
+	case ok && (e.Name == "AP-STA-CONNECTED" || e.Name == "EAPOL-4WAY-HS-COMPLETED"):
 		d.neighbors.Joined(iface, sta)
 	case ok && e.Name == "AP-STA-DISCONNECTED":
 		d.neighbors.Left(iface, sta)

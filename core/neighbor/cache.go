@@ -41,15 +41,15 @@ type Cache struct {
 	pace  *rate.Limiter // of joins
 	turn  turn
 
-	mu      sync.Mutex
-	snap    *model.Snapshot
-	entries map[model.MAC]*entry // by the peer's ID
-	owners  map[model.MAC][]site // by BSSID
-	reports map[model.MAC]model.NeighborReport
-	self    description
-	left    map[visit]model.Seconds // when
-	stale   map[visit]departure
-	onRoam  []func(sta model.MAC, peer string, bssid model.MAC)
+	mu        sync.Mutex
+	snap      *model.Snapshot
+	entries   map[model.MAC]*entry // by the peer's ID
+	owners    map[model.MAC][]site // by BSSID
+	reports   map[model.MAC]model.NeighborReport
+	self      description
+	left      map[visit]model.Seconds // when
+	sightings map[visit]sighting
+	onRoam    []func(sta model.MAC, peer string, bssid model.MAC)
 }
 
 // An entry is one peer.
@@ -77,15 +77,15 @@ type site struct {
 // New returns an empty cache, and registers its messages with the node.
 func New(cfg Config) *Cache {
 	c := &Cache{
-		cfg:     cfg,
-		wake:    make(chan struct{}, 1),
-		joins:   make(chan joined, maxJoins),
-		pace:    rate.NewLimiter(joinRate, maxJoins),
-		snap:    &model.Snapshot{},
-		entries: make(map[model.MAC]*entry),
-		reports: make(map[model.MAC]model.NeighborReport),
-		left:    make(map[visit]model.Seconds),
-		stale:   make(map[visit]departure),
+		cfg:       cfg,
+		wake:      make(chan struct{}, 1),
+		joins:     make(chan joined, maxJoins),
+		pace:      rate.NewLimiter(joinRate, maxJoins),
+		snap:      &model.Snapshot{},
+		entries:   make(map[model.MAC]*entry),
+		reports:   make(map[model.MAC]model.NeighborReport),
+		left:      make(map[visit]model.Seconds),
+		sightings: make(map[visit]sighting),
 	}
 	describeMethod.Handle(cfg.Node, c.serveDescription)
 	loadMessage.Handle(cfg.Node, c.serveLoad)
@@ -200,7 +200,8 @@ func (c *Cache) Observe(s *model.Snapshot) {
 		}
 	}
 	maps.DeleteFunc(c.left, func(_ visit, at model.Seconds) bool { return s.Now-at > leftTime })
-	maps.DeleteFunc(c.stale, func(_ visit, d departure) bool { return s.Now-d.at > staleTime })
+	maps.DeleteFunc(c.sightings, func(_ visit, seen sighting) bool { return s.Now-seen.at > staleTime })
+	c.findArrivals()
 	nudge(c.wake)
 }
 

@@ -90,7 +90,7 @@ func appendMatches(list []hostapd.Neighbor, from model.BSS, radios []radio, limi
 func (c *Cache) inGroup(bssid model.MAC) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.owners[bssid]) > 0 || c.serves(bssid)
+	return len(c.owners[bssid]) > 0 || slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Serves(bssid) })
 }
 
 // setReports records hostapd's reports of our own BSSs.

@@ -223,6 +223,20 @@ func TestTheOldAssociationIsDropped(t *testing.T) {
 	})
 }
 
+func TestAnArrivalWithoutAnEventIsNoticedOnce(t *testing.T) {
+	inSite(t, func(t *testing.T, s *site) {
+		aps := s.row(2)
+		var roams atomic.Int32
+		aps[0].cache.OnRoam(func(model.MAC, string, model.MAC) { roams.Add(1) })
+		aps[0].associate(phone, 0)
+		s.wait(5 * time.Second)
+		aps[1].slipIn(phone, 0)
+		if s.wait(20 * time.Second); aps[0].associated() != 0 || aps[1].associated() != 1 || roams.Load() != 1 {
+			t.Errorf("%d and %d associations, %d roams", aps[0].associated(), aps[1].associated(), roams.Load())
+		}
+	})
+}
+
 func TestALiveAssociationIsKept(t *testing.T) {
 	for name, fn := range map[string]func(s *site, a, b *ap){
 		"the news crosses with its return": func(s *site, a, b *ap) {

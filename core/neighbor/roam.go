@@ -17,7 +17,7 @@ const (
 	// Anyone can associate with an open network, so arrivals are rationed.
 	joinRate = 20 // a second
 	maxJoins = 64
-	// maxVisits bounds the stations remembered as having left, and as stale.
+	// maxVisits bounds the stations remembered as having left, and as sighted.
 	maxVisits = 512
 	// maxGuesses is how many peers that are not known to be neighbours hear of
 	// each arrival, in case the client came from there.
@@ -32,6 +32,8 @@ const (
 	// here for quietTime. If that has not happened by staleTime, it is kept.
 	quietTime model.Seconds = 1
 	staleTime model.Seconds = 10
+	// newTime is the age up to which an association in a snapshot is news.
+	newTime model.Seconds = 3
 )
 
 // joined says that a station has associated with the sender.
@@ -53,10 +55,11 @@ type visit struct {
 	ssid    model.SSID
 }
 
-// A departure is the news that a station has associated elsewhere.
-type departure struct {
-	at model.Seconds
-	to model.MAC // the BSSID
+// A sighting is the latest news of where a station has associated.
+type sighting struct {
+	at    model.Seconds
+	bssid model.MAC
+	here  bool // with this AP
 }
 
 // OnRoam has fn called when a station that is or was lately ours associates
@@ -68,7 +71,7 @@ func (c *Cache) OnRoam(fn func(sta model.MAC, peer string, bssid model.MAC)) {
 }
 
 // Joined tells the peers that sta has associated with, and been authorized on,
-// our BSS on iface.
+// our BSS on iface. Being told twice of one arrival does no harm.
 func (c *Cache) Joined(iface string, sta model.MAC) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -76,9 +79,25 @@ func (c *Cache) Joined(iface string, sta model.MAC) {
 	if b == nil {
 		return
 	}
-	j := joined{sta, b.BSSID, b.SSID}
-	delete(c.left, visit{sta, b.SSID})
-	c.depart(j) // it may have come from another of our radios
+	if s, ok := c.sightings[visit{sta, b.SSID}]; !ok || !s.here || s.bssid != b.BSSID || c.cfg.Clock()-s.at > quietTime {
+		c.arrive(joined{sta, b.BSSID, b.SSID})
+	}
+}
+
+// findArrivals catches the stations that returned while hostapd still held their
+// old association, of which it says nothing unless there is a key handshake.
+// The kernel starts their time afresh, and counts it in whole seconds.
+func (c *Cache) findArrivals() {
+	for _, st := range c.snap.Stations {
+		s, ok := c.sightings[visit{st.MAC, st.SSID}]
+		if age := st.Connected.Or(newTime); age < newTime && (!ok || s.at < c.snap.Now-age-1) {
+			c.arrive(joined{st.MAC, st.BSSID, st.SSID})
+		}
+	}
+}
+
+func (c *Cache) arrive(j joined) {
+	c.sight(j, true) // it may have come from another of our radios
 	if len(c.joins) < cap(c.joins) && c.pace.Allow() {
 		c.joins <- j
 	}
@@ -92,15 +111,16 @@ func (c *Cache) Left(iface string, sta model.MAC) {
 	if b == nil || len(c.left) >= maxVisits {
 		return
 	}
-	if d, ok := c.stale[visit{sta, b.SSID}]; !ok || d.to == b.BSSID { // else we know where it went
+	if s, ok := c.sightings[visit{sta, b.SSID}]; !ok || s.here && s.bssid == b.BSSID { // else we know where it went
 		c.left[visit{sta, b.SSID}] = c.cfg.Clock()
 	}
 }
 
-func (c *Cache) depart(j joined) {
+func (c *Cache) sight(j joined, here bool) {
 	v := visit{j.Station, j.SSID}
-	if _, ok := c.stale[v]; ok || len(c.stale) < maxVisits {
-		c.stale[v] = departure{c.cfg.Clock(), j.BSSID}
+	delete(c.left, v)
+	if _, ok := c.sightings[v]; ok || len(c.sightings) < maxVisits {
+		c.sightings[v] = sighting{c.cfg.Clock(), j.BSSID, here}
 	}
 }
 
@@ -157,13 +177,12 @@ func (c *Cache) serveJoined(_ context.Context, from string, j joined) (roamed, e
 		return roamed{}, err
 	}
 	// If it has already turned up at another peer, this roam began there.
-	earlier, passed := c.stale[visit{j.Station, j.SSID}]
-	direct := silence <= roamTime && (!passed || c.serves(earlier.to))
+	earlier, sighted := c.sightings[visit{j.Station, j.SSID}]
+	direct := silence <= roamTime && (!sighted || earlier.here)
 	if direct {
 		e.countRoam(c.cfg.Clock())
 	}
-	delete(c.left, visit{j.Station, j.SSID})
-	c.depart(j)
+	c.sight(j, false)
 	listeners := c.onRoam
 	c.mu.Unlock()
 
@@ -173,18 +192,14 @@ func (c *Cache) serveJoined(_ context.Context, from string, j joined) (roamed, e
 	return roamed{direct}, nil
 }
 
-func (c *Cache) serves(bssid model.MAC) bool {
-	return slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Serves(bssid) })
-}
-
 // silence returns the time since we last had the station of j, if we did.
 func (c *Cache) silence(j joined) (model.Seconds, bool) {
 	v := visit{j.Station, j.SSID}
 	if at, ok := c.left[v]; ok {
 		return c.cfg.Clock() - at, true
 	}
-	if d, ok := c.stale[v]; ok && c.serves(d.to) { // it joined us since the snapshot, perhaps
-		return c.cfg.Clock() - d.at, true
+	if s, ok := c.sightings[v]; ok && s.here { // it joined us since the snapshot, perhaps
+		return c.cfg.Clock() - s.at, true
 	}
 	for _, st := range c.snap.Stations {
 		if st.MAC == j.Station && st.SSID == j.SSID {
@@ -202,9 +217,9 @@ func (c *Cache) abandoned() []model.Station {
 	defer c.mu.Unlock()
 	var list []model.Station
 	for _, st := range c.snap.Stations {
-		d, ok := c.stale[visit{st.MAC, st.SSID}]
-		since := c.snap.Now - d.at
-		if ok && c.cfg.Style(st.SSID) == "" && st.BSSID != d.to && since >= quietTime &&
+		s, ok := c.sightings[visit{st.MAC, st.SSID}]
+		since := c.snap.Now - s.at
+		if ok && c.cfg.Style(st.SSID) == "" && st.BSSID != s.bssid && since >= quietTime &&
 			st.Inactive.Or(quietTime) >= quietTime && st.Connected.Or(since) >= since {
 			list = append(list, st)
 		}

@@ -174,8 +174,17 @@ func (a *ap) snapshot() *model.Snapshot {
 
 // associate brings the station mac to a's nth BSS. It falls silent elsewhere.
 func (a *ap) associate(mac model.MAC, n int) *station {
+	st := a.slipIn(mac, n)
+	a.cache.Joined(st.bss.Iface, mac)
+	a.cache.Joined(st.bss.Iface, mac) // as hostapd has two events for it
+	return st
+}
+
+// slipIn is associate without an event from hostapd.
+func (a *ap) slipIn(mac model.MAC, n int) *station {
 	s := a.site
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	for _, other := range s.aps {
 		for _, st := range other.stations {
 			if st.mac == mac && st.heard == 0 {
@@ -185,8 +194,6 @@ func (a *ap) associate(mac model.MAC, n int) *station {
 	}
 	st := &station{mac: mac, bss: a.bss[n], since: s.clock()}
 	a.stations = append(slices.DeleteFunc(a.stations, func(o *station) bool { return o.mac == mac && o.bss == st.bss }), st)
-	s.mu.Unlock()
-	a.cache.Joined(st.bss.Iface, mac)
 	return st
 }
 

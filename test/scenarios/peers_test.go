@@ -265,7 +265,8 @@ func peersCompareRoams(t *testing.T, security lab.Security) {
 			from, to := aps[i%2], aps[1-i%2]
 			phone.MoveTo(lab.Point{X: to.Position().X, Y: 3})
 			phone.Request("BSS_FLUSH 0")
-			time.Sleep(4 * time.Second) // so that no AP is returned to at once
+			// Some returns come while hostapd is still tidying up after the drop.
+			time.Sleep(time.Duration(i/2) * 2 * time.Second)
 			call := l.Call(phone, lab.G711)
 			time.Sleep(300 * time.Millisecond)
 
@@ -311,7 +312,11 @@ func peersCompareRoams(t *testing.T, security lab.Security) {
 		ap.Smartap(peersUCI(peersKey, ""))
 	}
 	l.Await("the lists", 30*time.Second, peersGroups(aps))
+	before := phone.Disconnections()
 	on, staleOn := run("on")
+	if time.Sleep(5 * time.Second); !aps[0].BSS().Has(phone) || phone.Disconnections() > before {
+		t.Error("the phone lost an association that it was using")
+	}
 	if on > off/3 || staleOn > 0 || staleOff == 0 {
 		t.Errorf("a roam took %v with the cache and %v without, and left %d and %d associations behind", on, off, staleOn, staleOff)
 	}

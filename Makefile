@@ -2,28 +2,54 @@ VERSION ?= 0.1.0
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
 LAB = go run ./test/lab/cmd/lab
 
-.PHONY: build demo lab test test-unit test-lab clean
+# The example plugin is a module of its own, as an outside one would be.
+MODULES := . docs/home
+
+LINTER_VERSION := v2.15.0
+LINTER := $(shell go env GOCACHE)/../smartap/golangci-lint-$(LINTER_VERSION)/golangci-lint
+
+.PHONY: build demo lab test test-unit test-lab lint vet bench bench-host bench-lab clean
 
 build:
 	$(GO_BUILD) -o build/ ./cmd/smartapd ./cmd/smartap
+
+include openwrt/rules.mk
 
 # The main job, end to end: an AP leaves a busy channel and keeps its client.
 demo:
 	$(LAB) Demo
 
-# Every scenario, or those named: make lab SCENARIO=name
+# Every scenario in full, or those named: make lab SCENARIO=name
 lab:
 	$(LAB) $(SCENARIO)
 
 test: test-unit test-lab
 
+# The race detector is the one thing that needs a C compiler.
 test-unit:
-	go test -race ./...
+	$(call need,gcc,gcc libc6-dev)
+	for m in $(MODULES); do go -C $$m test -race ./... || exit; done
 
 test-lab:
 	$(LAB) -quick
 
+vet:
+	for m in $(MODULES); do go -C $$m vet -tags lab ./... || exit; done
+
+$(LINTER):
+	GOBIN="$(abspath $(@D))" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+lint: $(LINTER) lint-js lint-sh
+	for m in $(MODULES); do (cd $$m && $(LINTER) run ./...) || exit; done
+
+bench: bench-host bench-lab
+
+bench-host:
+	$(call need,tshark,tshark)
+	go test -p 1 -run '^$$' -bench . -timeout 30m ./... | grep -Ev '^(\?|PASS|ok|goos|goarch)'
+
+bench-lab:
+	$(LAB) -bench -j 1
+
 clean:
 	rm -rf build dist
-
--include openwrt/rules.mk

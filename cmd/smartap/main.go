@@ -35,7 +35,7 @@ type command struct {
 
 // commands gathers the table from the files that define them.
 func commands() []command {
-	return slices.Concat(daemonCommands, peerCommands, mobilityCommands, qosCommands, offlineCommands)
+	return slices.Concat(daemonCommands, peerCommands, mobilityCommands, seamlessCommands, qosCommands, offlineCommands)
 }
 
 // A usageError is a mistake in the command line.

@@ -43,6 +43,7 @@ type Monitor struct {
 	onFrame      []func(*dot11.Frame)
 	onChange     []func()
 	onNotice     []func(model.Event)
+	stayHome     []func() bool
 	contributors []func(*model.Snapshot)
 
 	kernel   atomic.Pointer[nl80211.Client]
@@ -105,6 +106,9 @@ func (m *Monitor) OnNotice(f func(model.Event)) { m.onNotice = append(m.onNotice
 // Contribute has f add to each snapshot, after the monitor and the contributors
 // before it.
 func (m *Monitor) Contribute(f func(*model.Snapshot)) { m.contributors = append(m.contributors, f) }
+
+// StayHome keeps the serving radios from scanning while f returns true.
+func (m *Monitor) StayHome(f func() bool) { m.stayHome = append(m.stayHome, f) }
 
 func (m *Monitor) changed() {
 	for _, f := range m.onChange {

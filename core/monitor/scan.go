@@ -72,6 +72,9 @@ func (m *Monitor) readSurvey(kernel *nl80211.Client, r *model.Radio, scanned int
 
 // nextScan returns the frequency that r should scan now, or 0.
 func (m *Monitor) nextScan(r *model.Radio) int {
+	if slices.ContainsFunc(m.stayHome, func(needed func() bool) bool { return needed() }) {
+		return 0
+	}
 	cfg := m.settings()
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -57,14 +57,20 @@ func number(s string) (float64, bool) {
 
 // degrees reads a latitude and a longitude.
 func degrees(latitude, longitude string) (lat, lon float64, err error) {
-	const advice = "a spreadsheet may have taken its decimal point for a thousands mark"
-	lat, ok := number(latitude)
-	if !ok || math.Abs(lat) > 90 {
-		return 0, 0, fmt.Errorf("latitude %.24q is not a number from -90 to 90; %s", latitude, advice)
+	if lat, err = angle("latitude", latitude, 90); err == nil {
+		lon, err = angle("longitude", longitude, 180)
 	}
-	lon, ok = number(longitude)
-	if !ok || math.Abs(lon) > 180 {
-		return 0, 0, fmt.Errorf("longitude %.24q is not a number from -180 to 180; %s", longitude, advice)
+	return lat, lon, err
+}
+
+func angle(name, s string, limit float64) (float64, error) {
+	v, ok := number(s)
+	if ok && math.Abs(v) <= limit {
+		return v, nil
 	}
-	return lat, lon, nil
+	err := fmt.Errorf("%s %.24q is not a number from %g to %g", name, s, -limit, limit)
+	if s != "" && strings.Trim(s, "-0123456789.,' ") == "" {
+		err = fmt.Errorf("%w; a spreadsheet may have taken its decimal point for a thousands mark, so use the original file", err)
+	}
+	return 0, err
 }

@@ -96,9 +96,15 @@ func TestBadSurveys(t *testing.T) {
 		}
 	}
 
-	r := must(Run(must(read(wigle+"02:00:00:00:00:0F,cut")), lausanne.street(), func() {}))
-	if r.APs != 2 || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "line 10") {
-		t.Errorf("%d APs, warnings %q", r.APs, r.Warnings)
+	for want, file := range map[string]string{
+		"line 10": wigle + "02:00:00:00:00:0F,cut",
+		`"WIFI."`: strings.Replace(wigle, "WIFI", "WIFI.", 1),
+		`"(80)"`:  strings.Replace(wigle, "-80", "(80)", 1),
+	} {
+		r := must(Run(must(read(file)), lausanne.street(), func() {}))
+		if r.APs != 2 || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], want) {
+			t.Errorf("%d APs, warnings %q, want %s", r.APs, r.Warnings, want)
+		}
 	}
 	if _, err := Run(must(read(strings.ReplaceAll(wigle, "WIFI", "BLE"))), Defaults(), nil); err == nil || !strings.Contains(err.Error(), "7 not Wi-Fi") {
 		t.Errorf("got %v", err)

@@ -209,12 +209,15 @@ func mean(total float64, n int64) model.Maybe[float64] {
 
 func (r *Report) warn(s *Survey) {
 	r.Warnings = []string{}
-	if s.flaw != nil {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("rows that cannot be read: %d, such as %v", s.rows.Unreadable, s.flaw))
+	warn := func(when bool, format string, args ...any) {
+		if when {
+			r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+		}
 	}
-	if r.OpenOnly && r.OpenAPs == 0 {
-		r.Warnings = append(r.Warnings, "the survey has no open access point")
-	} else if r.Coverage == 0 {
-		r.Warnings = append(r.Warnings, "no path comes within range of an access point; are they in the same place?")
-	}
+	warn(s.flaw != nil, "rows that cannot be read: %d, such as %v", s.rows.Unreadable, s.flaw)
+	warn(s.oddType != "", "rows of an unknown Type, such as %.24q, were skipped as not Wi-Fi", s.oddType)
+	warn(s.oddSignal != "", "signals that are not numbers like -70, such as %.24q, were ignored", s.oddSignal)
+	closed := r.OpenOnly && r.OpenAPs == 0
+	warn(closed, "the survey has no open access point")
+	warn(!closed && r.Coverage == 0, "no path comes within range of an access point; are they in the same place?")
 }

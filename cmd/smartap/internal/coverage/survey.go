@@ -13,13 +13,17 @@ import (
 
 const maxAPs = 2_000_000
 
+// otherTypes are the Bluetooth and cellular rows that loggers write.
+var otherTypes = []string{"BT", "BLE", "GSM", "CDMA", "WCDMA", "UMTS", "LTE", "NR"}
+
 // A Survey is the access points of one or more WiGLE files. The zero value is empty.
 type Survey struct {
-	index   map[model.MAC]int
-	aps     []accessPoint
-	signals [128]int // sightings by -dBm
-	rows    Rows
-	flaw    error // of the first unreadable row
+	index              map[model.MAC]int
+	aps                []accessPoint
+	signals            [128]int // sightings by -dBm
+	rows               Rows
+	flaw               error  // of the first unreadable row
+	oddType, oddSignal string // the first values that made no sense
 }
 
 // Rows counts the rows of a survey by what became of them.
@@ -79,6 +83,9 @@ func isMAC(s string) bool {
 
 func (s *Survey) add(r *row) error {
 	if kind := r[colType]; kind != absent && !strings.EqualFold(kind, "WIFI") && !strings.EqualFold(kind, "Wi-Fi") {
+		if !slices.Contains(otherTypes, strings.ToUpper(kind)) {
+			s.oddType = cmp.Or(s.oddType, kind)
+		}
 		s.rows.NotWiFi++
 		return nil
 	}
@@ -100,6 +107,9 @@ func (s *Survey) add(r *row) error {
 	s.rows.Used++
 
 	signal, ok := number(r[colRSSI])
+	if !ok && r[colRSSI] != absent {
+		s.oddSignal = cmp.Or(s.oddSignal, r[colRSSI])
+	}
 	if ok && signal <= -1 && signal > -float64(len(s.signals)) {
 		s.signals[int(-signal)]++
 	} else {

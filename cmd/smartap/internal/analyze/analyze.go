@@ -48,6 +48,7 @@ type analysis struct {
 	lastAt int
 
 	frames, sent, untimed int64
+	cutBeacons            int64
 	goodFCS, badFCS       int64
 	badHeader, dateJumps  int64
 	foreign               int64 // packets that are not 802.11
@@ -140,6 +141,9 @@ func (a *analysis) add(p *pcap.Packet) {
 	case dot11.FCSBad:
 		a.badFCS++
 	case dot11.FCSUnknown:
+	}
+	if f.Announces() && len(p.Data) < p.Length {
+		a.cutBeacons++
 	}
 	if f.Sent {
 		a.sent++

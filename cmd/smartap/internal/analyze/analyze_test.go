@@ -226,6 +226,20 @@ func TestCutOffFile(t *testing.T) {
 	}
 }
 
+func TestShortSnapshotLength(t *testing.T) {
+	var b bytes.Buffer
+	w := pcapgo.NewWriter(&b)
+	must(0, w.WriteFileHeader(52, layers.LinkTypeIEEE80211Radio))
+	for _, h := range hopping {
+		data := h.mpdu.Heard(h.freq, 1)
+		must(0, w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Unix(1e9, int64(h.at*1e9)), CaptureLength: 52, Length: len(data)}, data[:52]))
+	}
+	r := must(Run(&b, nil))
+	if r.Channels[0].OnAir != run(nil, hopping...).Channels[0].OnAir || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "snapshot length") {
+		t.Errorf("%+v", r)
+	}
+}
+
 func TestEthernetCapture(t *testing.T) {
 	_, err := Run(bytes.NewReader(capture(layers.LinkTypeEthernet, hopping...)), nil)
 	if err == nil || !strings.Contains(err.Error(), "Ethernet") || !strings.Contains(err.Error(), "monitor mode") {

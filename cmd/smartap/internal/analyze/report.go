@@ -151,6 +151,7 @@ func (a *analysis) warnings(r *Report, own []model.MAC) []string {
 	if t := a.heard[0]; t != nil {
 		count(t.frames, "frames that name no frequency")
 	}
+	count(a.cutBeacons, "beacons and probe responses cut short by the snapshot length, which may hide a name, channel or width")
 	count(a.sent, "frames that the capturing radio sent itself, which are left out of the load")
 	count(a.untimed, "frames that name no rate, whose airtime is therefore unknown")
 	warn(a.dateJumps > 0, "the date was set, or the frames are out of order (reordercap sorts them); jumps in time that do not count as listening: %d", a.dateJumps)

@@ -100,6 +100,7 @@ func notCapture(head []byte) error {
 		{"\xfd7zXZ", "compressed with xz", unpack},
 		{"BZh", "compressed with bzip2", unpack},
 		{"\x1f\x8b", "gzipped twice", unpack},
+		{"\x34\xcd\xb2\xa1", "in the old modified pcap format", convert},
 		{"GMBU", "a Network Monitor capture", convert},
 		{"\x7fver", "an OmniPeek capture", convert},
 		{"\xff\xfe", "UTF-16 text", "if it was a capture, PowerShell's > has spoiled it; write it with -w"},

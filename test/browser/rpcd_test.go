@@ -44,7 +44,7 @@ func newRPCD(t *testing.T, bus *ubus.Conn, text string) *rpcd {
 	}
 
 	var methods []ubus.Method
-	for _, name := range []string{"get", "add", "set", "delete", "changes"} {
+	for _, name := range []string{"get", "add", "set", "delete"} {
 		methods = append(methods, ubus.Method{Name: name, Handle: func(_ context.Context, data ubus.Data) (any, error) {
 			var args uciArgs
 			if err := data.Decode(&args); err != nil {

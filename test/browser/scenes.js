@@ -43,7 +43,7 @@ async function inspect(page, name) {
 	assert(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} scrolls sideways`);
 }
 
-const field = (page, option) => page.locator(`[data-field$=".${option}"]:visible`);
+const field = (page, option) => page.locator(`[data-field$=".${option}"]`).first();
 const input = (page, option) => field(page, option).locator('input:not([type=hidden])').last();
 const tab = (page, name) => page.locator(`.cbi-tabmenu [data-tab=${name}] a`).click();
 
@@ -143,7 +143,7 @@ const scenes = {
 		await page.getByRole('button', { name: 'Generate a key' }).click();
 
 		await tab(page, 'qos_rule');
-		await page.locator('.cbi-button-add:visible').click();
+		await page.locator('.cbi-section[data-tab=qos_rule] .cbi-button-add').click();
 		await input(page, 'port').waitFor();
 		assert.match(await save(page), /"Queue"/, 'a rule that matches everything');
 		await input(page, 'port').pressSequentially('5060');
@@ -161,7 +161,9 @@ const scenes = {
 
 try {
 	await scenes[scene]();
-} finally {
-	await browser.close();
-	assert.deepEqual(errors, []);
+} catch (error) {
+	errors.push(error);
 }
+await browser.close();
+errors.forEach((error) => console.error(error));
+process.exitCode = errors.length > 0 ? 1 : 0;

@@ -91,9 +91,9 @@ func (w *web) call(ctx context.Context, params []json.RawMessage) (key string, v
 	for i, p := range params {
 		_ = json.Unmarshal(p, []any{&session, &object, &method, &args}[i])
 	}
-	switch object {
-	case "smartap", "uci":
-	case "session":
+	switch {
+	case object == "smartap", object == "uci" && method != "changes":
+	case object == "session":
 		return "result", []any{0, map[string]bool{"access": session != "reader"}}
 	default: // what the real LuCI asks as it starts
 		return "result", []any{0, struct{}{}}

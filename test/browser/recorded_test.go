@@ -1,0 +1,102 @@
+package browser_test
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"sync/atomic"
+	"testing"
+
+	"smartap/core/api"
+	"smartap/core/model"
+	"smartap/ubus"
+)
+
+// A recording is what the daemon answered in the lab, where it has radios,
+// stations and peers. The scenario record-luci writes them.
+type recording struct {
+	Status   api.Status
+	Channels api.Channels
+	Snapshot model.Snapshot
+	Events   api.Events
+	Doctor   api.Doctor
+}
+
+// load goes through today's types, so the page sees today's field names, and a
+// recording that they have left behind is an error.
+func load(t *testing.T, name string) *recording {
+	dec := json.NewDecoder(bytes.NewReader(read(t, "testdata/"+name+".json")))
+	dec.DisallowUnknownFields()
+	rec := new(recording)
+	check(t, dec.Decode(rec))
+	return rec
+}
+
+// expected lists what the page must show of rec, by CSS selector.
+func (rec *recording) expected() map[string][]string {
+	want := make(map[string][]string)
+	add := func(selector, format string, args ...any) {
+		want[selector] = append(want[selector], fmt.Sprintf(format, args...))
+	}
+	radio := rec.Channels.Radios[0]
+	add(".smartap-column.current b", "%d", radio.Channel)
+	add(".smartap-column.best b", "%d", radio.Best.Value)
+	for _, c := range radio.Channels {
+		add(fmt.Sprintf(`[data-channel="%d"]`, c.Channel), "%.0f%%", 100*c.Interference.Value)
+	}
+	for _, n := range rec.Snapshot.Neighbors {
+		add("#smartap-neighbors bdi", "%v", n.SSID)
+	}
+	for _, s := range rec.Snapshot.Stations {
+		add(fmt.Sprintf(`#smartap-stations .tr:has-text("%v")`, s.MAC), "%d dBm", s.Signal.Value)
+	}
+	for _, e := range rec.Events.Events {
+		add("#smartap-decisions", "%s", e.Summary)
+		add("#smartap-decisions", "%s", e.Reason)
+	}
+	add("#smartap-peers", "%s", rec.Snapshot.Peers[0].Name)
+	qos := rec.Status.QoS
+	add("#smartap-calls", "%v", qos.Calls[0].Remote)
+	add("#smartap-calls", "voice queue")
+	add("#smartap-calls", "AIFS %d", qos.Access[0].AP.AIFS)
+	add(`#smartap-calls .tr:has-text("Voice")`, "%d", qos.Queues[0].Packets)
+	return want
+}
+
+func TestStatusOfARecordedDaemon(t *testing.T) {
+	r := newRouter(t)
+	var rec atomic.Pointer[recording]
+	on(r, "play", func(name string) string {
+		rec.Store(load(t, name))
+		if name != "working" {
+			return ""
+		}
+		text, err := json.Marshal(rec.Load().expected())
+		check(t, err)
+		return string(text)
+	})
+
+	method := func(name string, reply func(ubus.Data) any) ubus.Method {
+		return ubus.Method{Name: name, Handle: func(_ context.Context, args ubus.Data) (any, error) { return reply(args), nil }}
+	}
+	_, err := r.c.Register(t.Context(), "smartap", []ubus.Method{
+		method("status", func(ubus.Data) any { return rec.Load().Status }),
+		method("channels", func(ubus.Data) any { return rec.Load().Channels }),
+		method("snapshot", func(ubus.Data) any { return rec.Load().Snapshot }),
+		method("events", func(ubus.Data) any { return rec.Load().Events }),
+		method("doctor", func(ubus.Data) any { return rec.Load().Doctor }),
+		method("switch_channel", func(data ubus.Data) any {
+			var args api.SwitchArgs
+			_ = data.Decode(&args) // the scene checks what arrived
+			return model.Event{Outcome: model.Failed, Summary: fmt.Sprintf("<u>%s to %d</u>", args.Iface, args.Channel)}
+		}),
+		method("move_station", func(data ubus.Data) any {
+			var args api.MoveArgs
+			_ = data.Decode(&args)
+			return model.Event{Outcome: model.Done, Summary: fmt.Sprintf("move %v to %s", args.MAC, args.Peer)}
+		}),
+	})
+	check(t, err)
+	r.play("recorded")
+}

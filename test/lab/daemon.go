@@ -60,12 +60,15 @@ func (d *Daemon) Events(kind model.Kind) []model.Event {
 	return slices.DeleteFunc(reply.Events, func(e model.Event) bool { return e.Kind != kind })
 }
 
-// Narrate copies the decisions of this run of the daemon to the timeline,
-// within a second.
+// Narrate copies the daemon's decisions to the timeline, within a second.
 func (d *Daemon) Narrate() *Daemon {
 	l := d.node.lab
 	var args api.EventsArgs
-	l.t.Cleanup(l.every(0, time.Second, func() {
+	run := d.PID
+	l.Every(time.Second, func() {
+		if run != d.PID {
+			run, args.After = d.PID, 0
+		}
 		var reply api.Events
 		_ = d.Call("events", args, &reply) // it may have been killed
 		for _, e := range reply.Events {
@@ -73,7 +76,7 @@ func (d *Daemon) Narrate() *Daemon {
 				l.Logf("%s: %v", d.node.Name, e)
 			}
 		}
-	}))
+	})
 	return d
 }
 

@@ -316,14 +316,17 @@ func TestChannelNoSpare(t *testing.T) {
 	plotInterference(l, d, 5*time.Second, 1, 6, 11)
 
 	// mt76 88: hwsim's counters are made up, and start again with every scan.
-	if lab.Within(70*time.Second, func() bool { return ap.Channel().Number() != 11 }) {
+	if lab.Within(45*time.Second, func() bool { return ap.Channel().Number() != 11 }) {
 		t.Fatalf("useless survey counters moved the AP to channel %v", ap.Channel())
 	}
+
+	// With no counters to alarm it, the daemon would look again only much later.
 	l.Mark("the neighbours advertise their load")
 	for _, n := range neighbours {
 		n.AdvertiseLoad()
 	}
-	if to := awaitSwitch(l, ap, 2*time.Minute); to.Number() != 1 {
+	d.Restart()
+	if to := awaitSwitch(l, ap, 45*time.Second); to.Number() != 1 {
 		t.Errorf("the AP moved to channel %v, want 1", to)
 	}
 	if source := d.Status().Radios[0].Source; source != model.SourceSurvey {

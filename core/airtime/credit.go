@@ -74,14 +74,16 @@ func (c *channel) block(on model.Channel) *block {
 // move takes the past load of n along to its new channel. Otherwise that channel
 // would look free for most of a window, and others would pile onto it.
 //
-// Two access points that share a BSSID look like one that moves all the time.
-// Their load stays where it was heard.
+// A quick second move shows that the first was not one: the beacon was false, or
+// two access points share a BSSID. The first is then undone, and until the moves
+// stop, the load stays where it is heard.
 func (m *Meter) move(n *network, to model.Channel, now time.Duration) {
 	m.settle(n)
-	air, twin := n.air, now < n.steady
+	air, carry := n.air, now >= n.steady || n.carried
+	n.carried = now >= n.steady
 	n.air, n.settled, n.steady = [2]series{}, [2]time.Duration{}, now+settling
 	left, joined := m.channels[n.channel.Freq], m.channels[to.Freq]
-	if twin || left == nil || m.window.length == forever {
+	if !carry || left == nil || m.window.length == forever {
 		return
 	}
 	if !spectrum.Exists(to) {

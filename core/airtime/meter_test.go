@@ -123,6 +123,22 @@ func TestLoadMovesWithItsNetwork(t *testing.T) {
 	same(t, r.Neighbors(r.now)[0].Load, model.Known(beaconAir+dataAir))
 }
 
+func TestOneFalseBeaconDoesNotTakeTheLoadAway(t *testing.T) {
+	r := newRadio(t, 150)
+	for i := range 20 {
+		r.dwell(2412, frames.Beacon(ap, "a", 1), data)
+		if i == 15 {
+			r.dwell(2462, frames.Beacon(ap, "a", 11))
+		} else {
+			r.dwell(2462)
+		}
+	}
+	// The round trip may lose the dwell that was in progress.
+	if l := r.Loads(r.now); l[0].Load.Value < 0.94*(beaconAir+dataAir) || l[1].Load.Value != 0 {
+		t.Errorf("loads: %+v", l)
+	}
+}
+
 func TestTwinsKeepTheirLoadsApart(t *testing.T) {
 	r := newRadio(t, 32)
 	for range 32 {
@@ -245,12 +261,12 @@ func heapInUse() int64 {
 
 // A day with 36 BSSs and 100,000 made-up addresses of each kind (DAWN 104, 170).
 func TestFloodLeavesMemoryFlatAndNeighboursInPlace(t *testing.T) {
-	const real, rounds = 36, 1000
+	const genuine, rounds = 36, 1000
 	r := newRadio(t, 150)
 	fake, early := 1000, int64(0)
 	for round := range rounds {
 		r.during(2412, 0, func() {
-			for i := range real {
+			for i := range genuine {
 				// Half of them appear only when the tables are already full.
 				if i%2 == 0 || round >= rounds/2 {
 					r.hear(frames.Beacon(frames.Addr(i), "real", 1).Heard(2412, 1))
@@ -265,14 +281,14 @@ func TestFloodLeavesMemoryFlatAndNeighboursInPlace(t *testing.T) {
 		})
 		r.now += 86400/rounds - 1
 
-		kept, want := 0, real/2
+		kept, want := 0, genuine/2
 		for _, n := range r.Neighbors(r.now) {
 			if n.SSID == "real" {
 				kept++
 			}
 		}
 		if round > rounds/2+5 {
-			want = real
+			want = genuine
 		}
 		if kept < want {
 			t.Fatalf("round %d: %d real neighbours, want %d", round, kept, want)

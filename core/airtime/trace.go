@@ -19,7 +19,8 @@ type network struct {
 	ssidLen   uint8
 	memos     [2]dot11.Memo // of its beacon and its probe response
 
-	steady time.Duration // before this, another move is taken for a twin
+	carried bool          // its last move took its load along, and may have to be undone
+	steady  time.Duration // before this, another move is not believed
 
 	air     [2]series        // on its own channel: narrow, and wide
 	pending byWidth          // in this dwell, not yet credited to a channel

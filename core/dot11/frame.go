@@ -33,7 +33,7 @@ type Subtype uint8
 
 // The subtypes that have a name here.
 const (
-	AssocRequest    = Subtype(Management)<<4 | 0
+	AssocRequest    = Subtype(Management) << 4
 	AssocResponse   = Subtype(Management)<<4 | 1
 	ReassocRequest  = Subtype(Management)<<4 | 2
 	ReassocResponse = Subtype(Management)<<4 | 3
@@ -142,7 +142,7 @@ func (f *Frame) decodeMAC(data []byte, length int) {
 	}
 	f.Length = length + fcsLen
 
-	n := f.Header.decode(data)
+	n := f.decodeHeader(data)
 	body := n
 	if f.padded {
 		body = min((n+3)&^3, len(data))
@@ -154,8 +154,8 @@ func (f *Frame) decodeMAC(data []byte, length int) {
 	}
 }
 
-// decode returns the length of the MAC header, or 0 if it is unreadable.
-func (h *Header) decode(b []byte) int {
+// decodeHeader returns the length of the MAC header, or 0 if it is unreadable.
+func (h *Header) decodeHeader(b []byte) int {
 	if len(b) < 10 || b[0]&3 != 0 {
 		return 0
 	}

@@ -4,10 +4,9 @@ package scenarios
 
 import (
 	"fmt"
-	"maps"
-	"math"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -66,7 +65,7 @@ func qosCapture(l *lab.Lab, d time.Duration) *qosTIDs {
 func qosExpectTID(t *testing.T, what string, frames map[int]int, tid int) {
 	t.Helper()
 	var all int
-	for n := range maps.Values(frames) {
+	for _, n := range frames {
 		all += n
 	}
 	if frames[tid] < 10 || all-frames[tid] > 3+all/100 {
@@ -82,7 +81,7 @@ func qosMOS(s lab.Stats) float64 {
 	delay := lab.Milliseconds(wait + lab.G711.Interval)
 	loss := 100 * float64(s.Lost+late) / float64(s.Sent)
 	r := max(0, 93.2-0.024*delay-0.11*max(0, delay-177.3)-95*loss/(loss+25.1))
-	return math.Max(1, 1+0.035*r+7e-6*r*(r-60)*(100-r))
+	return max(1, 1+0.035*r+7e-6*r*(r-60)*(100-r))
 }
 
 // A qosTrial is an unmarked call among saturating transfers by other clients.
@@ -388,4 +387,86 @@ func TestQosRestores(t *testing.T) {
 	l.Await("the parameters after the call", 10*time.Second, func() bool {
 		return phone.Radio.EDCA(medium.BestEffort) == qosNormal && radio.EDCA(medium.BestEffort) == own
 	})
+}
+
+// Without nf_tables the doctor names the package, and the QoS map still sorts by
+// DSCP: also after hostapd has restarted, and no longer once the daemon stops.
+//
+//lab:full
+func TestQosWithoutModules(t *testing.T) {
+	if err := os.WriteFile("/proc/sys/kernel/modprobe", []byte("\n"), 0); err != nil {
+		t.Fatal(err)
+	}
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6), Basic: true})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	d := ap.Smartap(qosSettings("voice_dscp CS5"))
+	l.UDP(l.Host, phone, 0.3, lab.DSCP(40))
+	expect := func(when string, tid int) {
+		t.Helper()
+		time.Sleep(2 * time.Second)
+		qosExpectTID(t, when+", CS5", qosCapture(l, time.Second).to[phone.MAC], tid)
+	}
+	expect("with our map", 6)
+	text, err := d.CLI("doctor")
+	if l.Logf("%s", text); err == nil || !strings.Contains(text, "kmod-nft-core") {
+		t.Errorf("the doctor does not name the package:\n%s", text)
+	}
+
+	ap.Hostapd.Restart()
+	l.Await("the phone's return", 30*time.Second, func() bool { return phone.Associations() == 2 && ap.BSS().Has(phone) })
+	expect("after hostapd restarted", 6)
+	d.Stop()
+	expect("with the kernel's map", 5)
+}
+
+// Everything on a seamless SSID is voice, within the cap.
+//
+//lab:full
+func TestQosSeamless(t *testing.T) {
+	l := lab.New(t)
+	l.Air.SetMaxRate(6)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6), Networks: []lab.Network{{SSID: "voice"}}})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	ap.Smartap(qosSettings() + "config seamless\noption ssid voice\n")
+	time.Sleep(2 * time.Second)
+
+	trickle := l.UDP(l.Host, phone, 0.3)
+	qosExpectTID(t, "traffic within the cap", qosCapture(l, time.Second).to[phone.MAC], 6)
+	trickle.Stop()
+	l.TCP(l.Host, phone)
+	time.Sleep(500 * time.Millisecond)
+	qosExpectTID(t, "a download", qosCapture(l, time.Second).to[phone.MAC], 0)
+}
+
+// What looking for calls costs the daemon and the plugin, on the guest's 1 GHz core.
+//
+//lab:bench
+func TestQosCost(t *testing.T) {
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6)})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	d := ap.Smartap(qosSettings("enabled 0"))
+	measure := func(name string) {
+		cpu := func() time.Duration {
+			total := d.CPU()
+			for _, p := range d.Plugins() {
+				total += p.CPU()
+			}
+			return total
+		}
+		const span = 30 * time.Second
+		time.Sleep(5 * time.Second)
+		before := cpu()
+		time.Sleep(span)
+		l.Figure("CPU, "+name, 100*float64(cpu()-before)/float64(span), "%")
+	}
+	measure("plugin off")
+	d.Reload(qosSettings())
+	measure("plugin on, idle")
+	l.Call(phone, lab.G711)
+	measure("plugin on, one call")
+	if calls := qosStatus(d).Calls; len(calls) != 1 {
+		t.Errorf("the calls are %+v", calls)
+	}
 }

@@ -22,6 +22,7 @@ func (d *Daemon) wireSeamless() {
 	})
 	d.onReload(func(c *config.Config) { d.mover.Configure(d.seamlessSettings(c)) })
 	d.monitor.OnAttach(func(string) { d.mover.Rescan() })
+	d.monitor.StayHome(d.mover.Busy)
 	// First, so that no peer's consent is held while a move ends.
 	d.claims = slices.Insert(d.claims, 0, d.holdMoves)
 	d.task("seamless", d.mover.Run)

@@ -5,7 +5,9 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/model"
 	"smartap/core/nl80211"
+	"smartap/core/seamless/internal/mgmt"
 )
 
 // acks matches the kernel's reports to the frames that we sent.
@@ -81,4 +83,28 @@ func (m *Mover) insist(ctx context.Context, b *bss, freq int, frame []byte) bool
 		}
 	}
 	return false
+}
+
+// A client's aggregation sessions do not survive a move: the target lacks their
+// state, and its sequence numbers would look like repeats. Once they are ended,
+// each side asks for new ones as soon as it has data to send.
+
+// endDownlink ends the sessions of the frames that mac receives, without waiting.
+// tids has a bit for each traffic identifier.
+func (b *bss) endDownlink(mac model.MAC, tids uint8) {
+	for tid := range 8 {
+		if tids&(1<<tid) != 0 {
+			_, _ = b.kernel.SendFrame(b.index, mgmt.EndAggregation(b.bssid, mac, tid, true)) // both APs say it
+		}
+	}
+}
+
+// endUplink ends the sessions of the frames that st sends. The AP that is to get
+// the new requests must do it.
+func (m *Mover) endUplink(ctx context.Context, st *station, tids uint8) {
+	for tid := range 8 {
+		if tids&(1<<tid) != 0 {
+			m.insist(ctx, st.bss, 0, mgmt.EndAggregation(st.bss.bssid, st.MAC, tid, false))
+		}
+	}
 }

@@ -64,6 +64,8 @@ type departure struct {
 	from   radio
 	to     model.Channel
 	ticket ticket
+	// downlink and uplink have a bit for each traffic identifier in use.
+	downlink, uplink uint8
 	// rekeyed is set once the client may have left our key for the target's, and
 	// told once it may have left our channel.
 	rekeyed, told bool
@@ -233,7 +235,9 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 	if !current {
 		return errors.New("it has left")
 	}
-	c := commitment{ticket: d.ticket, Downlink: info.TxTIDs.Or(0xff), Uplink: info.RxTIDs.Or(0xff)}
+	// Best effort is always named, as its first frame may be on its way.
+	d.downlink, d.uplink = info.TxTIDs.Or(0xff)|1, info.RxTIDs.Or(0xff)|1
+	c := commitment{ticket: d.ticket, Downlink: d.downlink, Uplink: d.uplink}
 	var rekey *eapol.Rekey
 	if d.pmk != nil {
 		rekey = eapol.NewRekey(d.pmk, eapol.Link{AP: b.bssid, Station: d.st.MAC}, *d.session.Terms, d.ticket.ANonce)
@@ -313,6 +317,7 @@ func (d *departure) announce(switching context.Context) error {
 
 	d.told = true
 	b := d.st.bss
+	b.endDownlink(d.st.MAC, d.downlink) // a client that is retuning is slow to act on it
 	frame := mgmt.Switch(b.bssid, d.st.MAC, d.to)
 	// A client that obeys at once may leave before its acknowledgement gets through.
 	acked := d.deliver(switching, b, 0, frame) || d.insist(answered, b, 0, frame)
@@ -365,7 +370,7 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 	case here && errors.Is(cause, errIgnored):
 		cause = fault{errIgnored, maxStrikes} // it heard, and stayed
 	}
-	if here && !d.rekeyed {
+	if here && !d.rekeyed && (!d.told || d.renew(ctx) == nil) {
 		return fmt.Errorf("%w; it is still served here", cause)
 	}
 	if !here {
@@ -375,6 +380,24 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 	d.disconnect(ctx, d.st)
 	d.vacate(ctx, b)
 	return fmt.Errorf("%w; it was disconnected, so that it joins afresh", cause)
+}
+
+// renew makes the kernel forget its aggregation sessions with a client that has
+// been told to end them, and has stayed. Only a station without a key allows it.
+func (d *departure) renew(ctx context.Context) error {
+	st, k, index := d.st, d.st.bss.kernel, d.st.bss.index
+	d.mu.Lock()
+	err := errors.New("it has left")
+	if _, current := st.current(); current {
+		err = errors.Join(k.DeleteStation(index, st.MAC), k.AddStation(index, d.session.Station(st.MAC)), k.Authorize(index, st.MAC))
+		info, _ := k.Station(index, st.MAC) // without it, the station is as good as gone
+		st.Joined = info.AssociatedAt.Value
+	}
+	d.mu.Unlock()
+	if err == nil {
+		d.endUplink(ctx, st, d.uplink)
+	}
+	return err
 }
 
 // blame counts a failed move.

@@ -246,7 +246,10 @@ func (a *arrival) run(wanted, unhurried context.Context) {
 		lease, cancel := context.WithTimeout(wanted, commitLease)
 		defer cancel()
 		sleep(unhurried, patience)
-		a.arrived = a.call(lease, c.Downlink) && b.kernel.Authorize(b.index, mac) == nil
+		if a.call(lease) {
+			b.endDownlink(mac, c.Downlink) // in case it missed the source's word
+			a.arrived = b.kernel.Authorize(b.index, mac) == nil
+		}
 	}
 	if a.arrived {
 		a.welcome(ctx, c.Uplink)
@@ -281,21 +284,15 @@ func (a *arrival) takeCommitment(wanted context.Context) (c commitment, ok bool)
 	return c, err == nil
 }
 
-// call reports whether the client has come to our channel. The frames that it is
-// called with end its aggregation sessions with the source, in whose sequence
-// numbers ours would look like repeats. No data may go before: a request to
-// aggregate that the client misses holds up its traffic for a second.
-func (a *arrival) call(ctx context.Context, tids uint8) bool {
-	b, began := a.st.bss, time.Now()
-	for tid := range 8 {
-		if tid > 0 && tids&(1<<tid) == 0 {
-			continue
-		}
-		for !a.deliver(ctx, b, 0, mgmt.EndAggregation(b.bssid, a.st.MAC, tid, true)) {
-			// Unanswered frames take our own clients' airtime, so slow down.
-			if !sleep(ctx, min(time.Since(began)/4, 20*time.Millisecond)+time.Millisecond/4) {
-				return false
-			}
+// call reports whether the client has come to our channel. No data may go before
+// that: a request to aggregate that it misses holds up its traffic for a second.
+func (a *arrival) call(ctx context.Context) bool {
+	const eager = 16 // about as many as fit into a quick client's retuning
+	b := a.st.bss
+	for n := 0; !a.deliver(ctx, b, 0, mgmt.Hail(b.bssid, a.st.MAC)); n++ {
+		// Unanswered frames take our own clients' airtime, so slow down.
+		if ctx.Err() != nil || n >= eager && !sleep(ctx, time.Duration(min(n-eager+1, 20))*time.Millisecond) {
+			return false
 		}
 	}
 	return true
@@ -304,13 +301,8 @@ func (a *arrival) call(ctx context.Context, tids uint8) bool {
 // welcome finishes a move whose client has been authorized.
 func (a *arrival) welcome(ctx context.Context, tids uint8) {
 	close(a.done)
-	b, st := a.st.bss, a.st
-	// The client then asks us for sessions of our own.
-	for tid := range 8 {
-		if tid == 0 || tids&(1<<tid) != 0 {
-			a.insist(ctx, b, 0, mgmt.EndAggregation(b.bssid, st.MAC, tid, false))
-		}
-	}
+	st := a.st
+	a.endUplink(ctx, st, tids)
 	a.mu.Lock()
 	st.arrival, st.InDoubt, st.since = nil, false, time.Now()
 	a.counts.MovedIn++

@@ -230,7 +230,12 @@ func lockDir(dir string) (unlock func(), err error) {
 		return nil, err
 	}
 	return func() {
-		_ = os.Remove(dir) // unless it holds something
+		// Only empty folders go: a file is state that the next start needs.
+		entries, _ := f.ReadDir(0)
+		for _, e := range entries {
+			_ = syscall.Rmdir(filepath.Join(dir, e.Name()))
+		}
+		_ = syscall.Rmdir(dir)
 		f.Close()
 	}, nil
 }

@@ -9,6 +9,7 @@ import (
 	"smartap/core/config"
 	"smartap/core/dot11"
 	"smartap/core/model"
+	"smartap/core/nl80211"
 	"smartap/core/steer"
 	"smartap/core/steer/arp"
 	"smartap/ubus"
@@ -20,10 +21,16 @@ func (d *Daemon) wireMobility() {
 	d.steerer = steer.New(steer.Config{
 		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, Reported: d.neighbors.Reported,
 	})
+	d.steerer.SetSeamless(d.mover)
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })
 	d.steerer.SetSeamless(d.mover)
 	d.monitor.Contribute(d.steerer.Contribute)
 	d.monitor.OnHostapdEvent(d.steerer.Event)
+	d.monitor.OnKernelEvent(func(e nl80211.Event) {
+		if e.Kind == nl80211.FrameSent && !e.Acked {
+			d.steerer.Lost(e.Data)
+		}
+	})
 	d.neighbors.OnRoam(d.steerer.Roamed)
 	d.task("probes", d.followProbes)
 

@@ -3,7 +3,6 @@ package steer
 import (
 	"cmp"
 	"maps"
-	"math"
 	"slices"
 
 	"smartap/core/model"
@@ -43,11 +42,17 @@ type client struct {
 	round     int       // counts listens, to take turns by
 	measuring allowance // of rounds of beacon requests
 
-	// These are set while an action waits for such news.
+	// reports is set while it is being asked to measure.
+	reports chan []string
+	transit
+}
+
+// transit belongs to the move under way, and is zero if there is none.
+type transit struct {
 	arrivals chan model.Target
-	declined chan string
-	reports  chan []string
-	arp      []arp.Entry // to follow it on the move under way
+	declined chan string   // the status code of a response
+	lost     chan struct{} // a request was not acknowledged
+	arp      []arp.Entry
 }
 
 // settle starts a stay at t, or ends one if t is zero.
@@ -97,6 +102,8 @@ func (s *Steerer) follow(now model.Seconds, st *model.Station, here model.Target
 		return c
 	}
 	if !c.present || !same(c.at, here) {
+		// hostapd does not announce a return to a BSS that still lists the station.
+		s.turnedUp(c, here)
 		c.present = true
 		c.settle(here, now-st.Connected.Or(0))
 	}
@@ -162,37 +169,4 @@ func (s *Steerer) forget(now model.Seconds) {
 			delete(s.clients, c.mac)
 		}
 	}
-}
-
-// motion tells from a station's signal whether it has moved since it arrived.
-type motion struct {
-	samples int
-	at      model.Seconds
-	last    float64
-	level   float64 // smoothed
-	jitter  float64 // mean step between samples
-	start   float64 // the level on arrival
-	moved   bool
-}
-
-func (m *motion) observe(now model.Seconds, signal float64) {
-	const (
-		settling = 4 // samples that make up the level on arrival
-		// The level must stray this many dB, and further where it fades.
-		stray       = 4
-		strayJitter = 2.5
-	)
-	if m.samples > 0 && now-m.at < 0.75 {
-		return
-	}
-	if m.samples > 0 {
-		m.jitter += (math.Abs(signal-m.last) - m.jitter) / float64(min(m.samples, 32))
-	}
-	m.samples++
-	m.at, m.last = now, signal
-	m.level += (signal - m.level) / float64(min(m.samples, settling))
-	if m.samples <= settling {
-		m.start = m.level
-	}
-	m.moved = m.moved || math.Abs(m.level-m.start) > stray+strayJitter*m.jitter
 }

@@ -18,6 +18,10 @@ const (
 	MoveTimeout = 20 * time.Second
 	// arrivalTimeout is how long a station gets to scan and reassociate.
 	arrivalTimeout = 8 * time.Second
+	// A request that the station did not acknowledge is sent again, as a radio
+	// drops such frames while it scans.
+	maxResends  = 3
+	resendAfter = 150 * time.Millisecond
 
 	// maxOffered bounds the candidates in a request. The station may scan the
 	// channel of each, and is deaf meanwhile.
@@ -36,8 +40,7 @@ type journey struct {
 	policy   model.Policy
 	operator bool
 	seamless Seamless // nil unless it handles the station's network
-	arrivals chan model.Target
-	declined chan string
+	news     transit
 }
 
 func (s *Steerer) move(ctx context.Context, snap *model.Snapshot, e model.Event) (string, error) {
@@ -75,12 +78,12 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*journey, error) {
 	}
 	j := &journey{
 		Steerer: s, route: r, snap: snap, policy: e.Move.Policy, operator: e.Origin == model.Operator,
-		arrivals: make(chan model.Target, 1), declined: make(chan string, 1),
+		news: transit{arrivals: make(chan model.Target, 1), declined: make(chan string, 1), lost: make(chan struct{}, 1)},
 	}
 	if s.isSeamless(r.station) {
 		j.seamless = s.seamless
 	}
-	r.client.arrivals, r.client.declined = j.arrivals, j.declined
+	r.client.transit = j.news
 	r.client.try(s.cfg.Clock())
 	return j, nil
 }
@@ -88,7 +91,7 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*journey, error) {
 func (j *journey) end() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.client.arrivals, j.client.declined, j.client.arp = nil, nil, nil
+	j.client.transit = transit{}
 }
 
 // steer makes the station reassociate: by asking, or else by force.
@@ -109,7 +112,7 @@ func (j *journey) steer(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if err := j.await(ctx); err != nil {
+	if err := j.await(ctx, req); err != nil {
 		return "", fmt.Errorf("%s; %w", how, err)
 	}
 	return fmt.Sprintf("%s; arrived after %v", how, time.Since(began).Round(time.Millisecond)), nil
@@ -199,21 +202,31 @@ func (j *journey) ask(ctx context.Context, req *wnm.Transition) (string, error) 
 }
 
 // await returns nil once the station has turned up at one of the targets.
-func (j *journey) await(ctx context.Context) error {
-	select {
-	case at := <-j.arrivals:
-		if !slices.ContainsFunc(j.targets, func(t model.Target) bool { return same(t, at) }) {
-			return fmt.Errorf("it went to %s (%v) instead", at.Peer, at.BSSID)
+func (j *journey) await(ctx context.Context, req *wnm.Transition) error {
+	timeout := time.After(arrivalTimeout)
+	var resend <-chan time.Time
+	for resends := 0; ; {
+		select {
+		case at := <-j.news.arrivals:
+			if !slices.ContainsFunc(j.targets, func(t model.Target) bool { return same(t, at) }) {
+				return fmt.Errorf("it went to %s (%v) instead", at.Peer, at.BSSID)
+			}
+			return nil
+		case status := <-j.news.declined:
+			return fmt.Errorf("it declined: %s", wnm.Refusal(status))
+		case <-j.news.lost:
+			if resends++; resends <= maxResends && req != nil {
+				resend = time.After(resendAfter)
+			}
+		case <-resend:
+			_, _ = j.ask(ctx, req) // it may have left already
+		case <-timeout:
+			if j.cfg.Loop.Snapshot().Station(j.station.MAC) == nil {
+				return errors.New("it left, and has not turned up at any peer")
+			}
+			return errors.New("it stayed")
+		case <-ctx.Done():
+			return ctx.Err()
 		}
-		return nil
-	case status := <-j.declined:
-		return fmt.Errorf("it declined: %s", wnm.Refusal(status))
-	case <-time.After(arrivalTimeout):
-		if j.cfg.Loop.Snapshot().Station(j.station.MAC) == nil {
-			return errors.New("it left, and has not turned up at any peer")
-		}
-		return errors.New("it stayed")
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }

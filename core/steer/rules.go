@@ -25,10 +25,6 @@ const (
 	// forceEvery is how often one station may be disconnected.
 	forceEvery model.Seconds = 3600
 
-	// misplaced is the signal on arrival, in dBm, that shows a move to have
-	// been a mistake, so that it may be undone.
-	misplaced = -78
-
 	minListenGap model.Seconds = 0.5
 )
 
@@ -167,7 +163,7 @@ func (s *Steerer) held(now model.Seconds, st *model.Station, c *client) error {
 // unless the station has gone somewhere since. This is what ends a quarrel
 // between two policies, two APs, or us and the station.
 func (s *Steerer) returning(now model.Seconds, c *client, to model.Target) error {
-	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.start < misplaced {
+	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.misplaced {
 		return nil
 	}
 	if band := to.Channel.Band(); same(to, c.From) || band == c.From.Channel.Band() && band != c.at.Channel.Band() {

@@ -12,6 +12,7 @@ import (
 	"smartap/core/peer"
 	"smartap/core/plan"
 	"smartap/core/steer/arp"
+	"smartap/core/steer/internal/wnm"
 	"smartap/plugins/mobility"
 )
 
@@ -123,6 +124,18 @@ func (s *Steerer) Event(iface string, e hostapd.Event) {
 		}
 	case "BEACON-RESP-RX":
 		offer(c.reports, e.Args)
+	}
+}
+
+// Lost takes a management frame, ours or hostapd's, that was not acknowledged.
+// It does not block.
+func (s *Steerer) Lost(frame []byte) {
+	if mac, ok := wnm.TransitionTo(frame); ok {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if c := s.clients[mac]; c != nil {
+			offer(c.lost, struct{}{})
+		}
 	}
 }
 

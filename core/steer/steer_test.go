@@ -12,6 +12,7 @@ import (
 
 	"smartap/core/hostapd"
 	"smartap/core/model"
+	"smartap/core/steer/internal/wnm"
 	"smartap/plugins/mobility"
 )
 
@@ -84,6 +85,26 @@ func TestUnwillingPhone(t *testing.T) {
 
 			s.with(func(p *phone) { p.answer = nil })
 			wantEvent(t, a.order(phoneMAC, "AP2"), model.Done, "arrived")
+		})
+	}
+}
+
+func TestLostRequestIsRepeated(t *testing.T) {
+	for _, losses := range []int{1, 100} {
+		simulate(t, "", func(t *testing.T, s *site) {
+			a, _ := s.add(2412, -50), s.add(2437, -50)
+			s.phone.answer = func(_ *bss, to []*bss) {
+				if len(s.after(0).requests) > losses {
+					s.roam(to[0])
+				} else {
+					a.Lost((&wnm.Transition{Station: phoneMAC}).Frame())
+				}
+			}
+			s.start()
+			e := a.order(phoneMAC, "ap2")
+			if n := len(s.after(0).requests); n != 1+min(losses, maxResends) || (e.Outcome == model.Done) != (losses == 1) {
+				t.Errorf("%s after %d frames", e.Outcome, n)
+			}
 		})
 	}
 }

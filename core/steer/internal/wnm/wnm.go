@@ -105,6 +105,15 @@ func (t *Transition) Frame() []byte {
 	return f
 }
 
+// TransitionTo returns the station that frame is for, if it is such a request.
+func TransitionTo(frame []byte) (model.MAC, bool) {
+	const header = 24
+	if len(frame) < header+2 || frame[0] != actionFrame || frame[header] != categoryWNM || frame[header+1] != actionTransition {
+		return model.MAC{}, false
+	}
+	return model.MAC(frame[4:]), true
+}
+
 // Refusal puts the status code of a station's response in words.
 func Refusal(status string) string {
 	switch status {

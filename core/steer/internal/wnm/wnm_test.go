@@ -57,6 +57,9 @@ func TestTransition(t *testing.T) {
 	if diff := cmp.Diff(frame, req.Frame()); diff != "" {
 		t.Error(diff)
 	}
+	if to, ok := TransitionTo(frame); !ok || to != station {
+		t.Errorf("the frame is taken to be for %v", to)
+	}
 }
 
 func TestBeaconRequest(t *testing.T) {
@@ -100,6 +103,7 @@ func FuzzParse(f *testing.F) {
 		if c := ParseStation(text); len(c.Bands) > 3 {
 			t.Errorf("bands %v", c.Bands)
 		}
+		TransitionTo(own)
 		c, err := Candidate(target, own)
 		if err != nil {
 			t.Fatal(err)

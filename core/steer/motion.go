@@ -1,0 +1,49 @@
+package steer
+
+import (
+	"math"
+
+	"smartap/core/model"
+)
+
+// motion tells from a station's signal whether it has moved since it arrived.
+type motion struct {
+	samples int
+	at      model.Seconds
+	last    float64
+	jitter  float64 // mean step between samples
+	level   float64 // smoothed
+	start   float64 // the level on arrival
+
+	moved bool
+	// misplaced is set if it arrived to a poor signal, so that moving it here
+	// was a mistake.
+	misplaced bool
+}
+
+func (m *motion) observe(now model.Seconds, signal float64) {
+	const (
+		every model.Seconds = 0.75
+		// The level is a mean of more samples the more the signal fades, and
+		// has to stray by this many dB and the jitter.
+		minSamples, maxSamples = 8, 60
+		stray                  = 5
+		poor                   = -78 // dBm
+	)
+	if m.samples > 0 {
+		if now-m.at < every {
+			return
+		}
+		m.jitter += (math.Abs(signal-m.last) - m.jitter) / float64(min(m.samples, maxSamples))
+	}
+	m.samples++
+	m.at, m.last = now, signal
+	window := min(minSamples+int(3*m.jitter*m.jitter), maxSamples)
+	m.level += (signal - m.level) / float64(min(m.samples, window))
+	if m.samples <= window {
+		m.start = m.level
+		return
+	}
+	m.moved = m.moved || math.Abs(m.level-m.start) > stray+m.jitter
+	m.misplaced = m.start < poor
+}

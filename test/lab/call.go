@@ -36,11 +36,11 @@ type Call struct {
 // Call starts a call between a client and the host. It is unmarked unless given a DSCP.
 func (l *Lab) Call(c Endpoint, codec Codec, opts ...Option) *Call {
 	l.t.Helper()
-	o := newOptions(c.node().Name, opts)
+	o := newOptions(c.node().Name, append([]Option{Phase(codec.Interval / 3)}, opts...))
 	near, far := l.udpPair(c.node(), l.Host, o)
 	call := &Call{Up: new(Stream), Down: new(Stream)}
 	stopUp := call.Up.run(l, near, far, codec, 0)
-	stopDown := call.Down.run(l, far, near, codec, codec.Interval/3)
+	stopDown := call.Down.run(l, far, near, codec, o.phase)
 	call.Stop = sync.OnceFunc(func() {
 		stopUp()
 		stopDown()

@@ -20,6 +20,7 @@ type trafficOptions struct {
 	dscp, port int
 	ipv6       bool
 	name       string
+	phase      time.Duration
 }
 
 // DSCP marks the packets, in both directions.
@@ -30,6 +31,10 @@ func Port(n int) Option { return func(o *trafficOptions) { o.port = n } }
 
 // IPv6 uses IPv6 in place of IPv4.
 func IPv6() Option { return func(o *trafficOptions) { o.ipv6 = true } }
+
+// Phase sets how long after each uplink packet of a call the downlink one is
+// sent. The default is a third of the codec's interval.
+func Phase(d time.Duration) Option { return func(o *trafficOptions) { o.phase = d } }
 
 // Named sets the name in the plot.
 func Named(name string) Option { return func(o *trafficOptions) { o.name = name } }

@@ -92,6 +92,8 @@ type run struct {
 	kernel
 	ctx  context.Context // ends when no more work may begin
 	jobs sync.WaitGroup
+	// sure is when hostapd will have forgotten the stations that an earlier run released.
+	sure time.Time
 }
 
 // New returns a mover that answers its peers, and has no networks yet.
@@ -233,6 +235,9 @@ func (m *Mover) serve(ctx context.Context) error {
 	}()
 
 	r := &run{kernel: k, ctx: work}
+	if m.store.used() {
+		r.sure = time.Now().Add(hostapdLingers)
+	}
 	m.mu.Lock()
 	m.run, m.trouble = r, nil
 	m.mu.Unlock()

@@ -117,7 +117,7 @@ func (m *Mover) hostapdReceived(b *bss, f mgmt.Frame) {
 // hostapdSent looks at a frame that the kernel has sent for someone else.
 func (m *Mover) hostapdSent(e nl80211.Event) {
 	f, ok := mgmt.Parse(e.Data)
-	if !ok || !e.Acked {
+	if !ok {
 		return
 	}
 	m.mu.Lock()
@@ -126,9 +126,13 @@ func (m *Mover) hostapdSent(e nl80211.Event) {
 	if b == nil {
 		return
 	}
-	if response, ok := f.Grant(); ok {
+	switch response, granted := f.Grant(); {
+	case f.Subtype == mgmt.Deauth:
+		// hostapd's count begins again, as when a group rekey of a station that has left times out.
+		b.released.put(f.To, struct{}{}, hostapdLingers)
+	case granted && e.Acked:
 		m.overhear(b, f.To, func(o *overheard) { o.Response = response })
-	} else if f.Subtype == mgmt.ProbeResponse {
+	case f.Subtype == mgmt.ProbeResponse && e.Acked:
 		// hostapd asks for an acknowledgement only if the probe named the network.
 		m.probed(b, f)
 	}

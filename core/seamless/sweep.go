@@ -127,6 +127,10 @@ func (m *Mover) tendStations(b *bss, n Network) {
 		if st == nil && info.Flags.Has(nl80211.Authorized) {
 			st = m.track(b, record{MAC: info.MAC, Joined: info.AssociatedAt.Value, Why: errUnheard.Error()})
 		}
+		if st == nil && b.unfit == nil && info.Flags.Has(nl80211.Associated) && info.Inactive.Value > joinTimeout {
+			// Not hostapd's, which would have given up by now: an earlier run died as it added it.
+			_ = b.kernel.DeleteStation(b.index, info.MAC) // or else at the next sweep
+		}
 		if st == nil || st.busy() || st.tended {
 			continue
 		}

@@ -174,6 +174,9 @@ func (m *Mover) makeWay(ctx context.Context, b *bss, mac model.MAC) time.Duratio
 		b.released.put(mac, struct{}{}, hostapdLingers)
 	}
 	_, wait := b.released.get(mac)
+	if m.run != nil {
+		wait = max(wait, time.Until(m.run.sure))
+	}
 	return wait
 }
 

@@ -40,6 +40,7 @@ func (d *Daemon) runSwitch(ctx context.Context, s *model.Snapshot, e model.Event
 	switcher := execute.Switcher{
 		AP:    func(iface string) (execute.AP, error) { return d.monitor.Hostapd(iface) },
 		Tuned: d.monitor.Tuned,
+		Tied:  d.monitor.Tied,
 	}
 	r := s.Radio(e.Switch.Radio)
 	d.monitor.Expect(r.Name, e.Switch.Channel)

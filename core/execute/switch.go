@@ -24,7 +24,9 @@ const (
 	maxBeacons = 100
 	// grace is how long after the last announcement the radio may take.
 	grace = 4 * time.Second
-	poll  = 100 * time.Millisecond
+	// settle is how long hostapd takes to give up after the kernel has.
+	settle = time.Second
+	poll   = 100 * time.Millisecond
 
 	// SwitchTimeout allows for the ten-minute radar check of weather channels.
 	SwitchTimeout = 11 * time.Minute
@@ -34,6 +36,7 @@ const (
 type AP interface {
 	Status(context.Context) (hostapd.Status, error)
 	SwitchChannel(ctx context.Context, ch model.Channel, modes hostapd.Modes, count int) error
+	Revive(ctx context.Context, ch model.Channel, modes hostapd.Modes) error
 }
 
 // A Switcher moves radios between channels.
@@ -42,39 +45,56 @@ type Switcher struct {
 	AP func(iface string) (AP, error)
 	// Tuned returns the channel that the kernel has a BSS on.
 	Tuned func(model.BSS) (model.Channel, error)
+	// Tied says, as of now, why a radio cannot be moved, or returns "".
+	Tied func(*model.Radio) string
 }
 
 // A group is the BSSs that one hostapd interface moves together.
 type group struct {
-	iface  string
+	bss    model.BSS // the first of them
 	ap     AP
 	before hostapd.Status
 }
 
 // Switch moves every BSS of r to the channel to, keeping the 802.11 modes.
+//
+// Linux moves a radio once all its BSSs are due, and if one is not it stops the
+// others. So nothing is begun unless all can be told, and any that a failure
+// leaves stopped is started again.
 func (s Switcher) Switch(ctx context.Context, r *model.Radio, to model.Channel) error {
 	groups, err := s.groups(ctx, r)
 	if err != nil {
 		return err
 	}
 
-	// A radio moves once all its BSSs are due, so they count down together.
+	// Once one BSS counts down the others must follow, even if we are stopping.
+	firm := context.WithoutCancel(ctx)
 	var longest time.Duration
-	for _, g := range groups {
+	for i, g := range groups {
 		count := min(max(minBeacons, 2*g.before.DTIMPeriod+1), maxBeacons)
 		longest = max(longest, time.Duration(count)*g.before.BeaconInterval)
-		if err := g.ap.SwitchChannel(ctx, to, g.before.Modes, count); err != nil {
-			return fmt.Errorf("%s: %w", g.iface, err)
+		if err := g.ap.SwitchChannel(firm, to, g.before.Modes, count); err != nil {
+			if i > 0 || len(g.before.BSSs) > 1 {
+				time.Sleep(longest + settle)
+			}
+			return s.rescue(firm, r, groups[:i+1], fmt.Errorf("%s: %w", g.bss.Iface, err))
 		}
 	}
-	if _, unchecked := channel.Radar(r, to); !unchecked {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, longest+grace)
-		defer cancel()
-	}
 
+	if _, unchecked := channel.Radar(r, to); unchecked {
+		return s.await(ctx, r, groups, to) // down is how the check for radar looks
+	}
+	limited, cancel := context.WithTimeout(ctx, longest+grace)
+	defer cancel()
+	if err = s.await(limited, r, groups, to); err != nil && ctx.Err() == nil {
+		return s.rescue(firm, r, groups, err)
+	}
+	return err
+}
+
+func (s Switcher) await(ctx context.Context, r *model.Radio, groups []group, to model.Channel) error {
 	for {
-		err := s.arrived(ctx, r, groups, to)
+		err := s.arrived(context.WithoutCancel(ctx), r, groups, to)
 		if err == nil {
 			return nil
 		}
@@ -84,6 +104,26 @@ func (s Switcher) Switch(ctx context.Context, r *model.Radio, to model.Channel) 
 		case <-time.After(poll):
 		}
 	}
+}
+
+// rescue starts the groups that a failed switch has stopped, on r's old channel.
+// It returns cause, with what it did.
+func (s Switcher) rescue(ctx context.Context, r *model.Radio, groups []group, cause error) error {
+	for _, g := range groups {
+		if c, err := s.Tuned(g.bss); err == nil && c.Freq != 0 {
+			continue
+		}
+		// Any other state is hostapd's own work: a restart, or a check for radar.
+		if now, err := g.ap.Status(ctx); err != nil || now.State != hostapd.StateEnabled && now.State != "DISABLED" {
+			continue
+		}
+		if err := g.ap.Revive(ctx, r.Channel, g.before.Modes); err != nil {
+			cause = fmt.Errorf("%w; %s could not be started again: %w", cause, g.bss.Iface, err)
+		} else {
+			cause = fmt.Errorf("%w; %s was started again on channel %v", cause, g.bss.Iface, r.Channel)
+		}
+	}
+	return cause
 }
 
 // groups asks every BSS before any is told to move.
@@ -105,7 +145,10 @@ func (s Switcher) groups(ctx context.Context, r *model.Radio) ([]group, error) {
 		for _, sibling := range status.BSSs {
 			covered[sibling.BSSID] = true
 		}
-		groups = append(groups, group{iface: b.Iface, ap: ap, before: status})
+		groups = append(groups, group{bss: b, ap: ap, before: status})
+	}
+	if why := s.Tied(r); why != "" {
+		return nil, errors.New(why)
 	}
 	return groups, nil
 }
@@ -128,13 +171,13 @@ func (s Switcher) arrived(ctx context.Context, r *model.Radio, groups []group, t
 	for _, g := range groups {
 		switch now, err := g.ap.Status(ctx); {
 		case err != nil:
-			return fmt.Errorf("%s stopped answering: %w", g.iface, err)
+			return fmt.Errorf("%s stopped answering: %w", g.bss.Iface, err)
 		case now.State != hostapd.StateEnabled:
-			return fmt.Errorf("%s is in state %s", g.iface, now.State)
+			return fmt.Errorf("%s is in state %s", g.bss.Iface, now.State)
 		case now.Channel.Freq != to.Freq:
-			return fmt.Errorf("it still has %s on channel %v", g.iface, now.Channel)
+			return fmt.Errorf("it still has %s on channel %v", g.bss.Iface, now.Channel)
 		case now.Modes != g.before.Modes:
-			return fmt.Errorf("%s changed its modes from %+v to %+v", g.iface, g.before.Modes, now.Modes)
+			return fmt.Errorf("%s changed its modes from %+v to %+v", g.bss.Iface, g.before.Modes, now.Modes)
 		}
 	}
 	return nil

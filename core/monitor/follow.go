@@ -29,8 +29,12 @@ type radioPast struct {
 }
 
 // Expect says that we are switching the named radio to c, so that the change is
-// not taken for somebody else's. The zero channel withdraws that.
+// not taken for somebody else's. The zero channel withdraws that. Expect waits
+// for a scan under way, during which the kernel would refuse, and none starts
+// until the radio has arrived.
 func (m *Monitor) Expect(radio string, c model.Channel) {
+	m.scanning.Lock()
+	defer m.scanning.Unlock()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if past := m.radios.known[radio]; past != nil {

@@ -33,7 +33,8 @@ type link struct {
 // A bssState is what hostapd says of a BSS.
 type bssState struct {
 	model.BSS
-	status hostapd.Status
+	status   hostapd.Status
+	siblings []string // the interfaces that hostapd moves together with it
 }
 
 // Hostapd returns the connection to the BSS on iface. It stays the monitor's,
@@ -213,8 +214,12 @@ func readBSS(ctx context.Context, c *hostapd.Conn) (bssState, error) {
 	if err != nil {
 		return bssState{}, err
 	}
-	status.BSSs = nil // each has a link of its own
-	return bssState{status: status, BSS: model.BSS{
+	var siblings []string
+	for _, b := range status.BSSs {
+		siblings = append(siblings, b.Interface)
+	}
+	status.BSSs = nil
+	return bssState{status: status, siblings: siblings, BSS: model.BSS{
 		Iface:    c.Name(),
 		BSSID:    conf.BSSID,
 		SSID:     conf.SSID,

@@ -50,6 +50,7 @@ type Monitor struct {
 	latest   atomic.Pointer[model.Snapshot]
 	requests chan *request // for the spare radio
 	poke     chan struct{} // look for hostapd sockets now
+	scanning sync.Mutex    // held from the decision to scan until the scan ends
 
 	mu       sync.Mutex
 	links    map[string]*link
@@ -126,9 +127,10 @@ func (m *Monitor) Snapshot() *model.Snapshot {
 	m.ifaces = interfaces
 	m.wireless.refresh(cfg.Main.Wireless)
 	var notices []model.Event
-	s.Radios, notices = m.radios.follow(s.Now, assemble(m.bssList(), interfaces))
+	list := m.bssList()
+	s.Radios, notices = m.radios.follow(s.Now, assemble(list, interfaces))
 	for i := range s.Radios {
-		m.describe(&s.Radios[i], interfaces)
+		m.describe(&s.Radios[i], list, interfaces)
 	}
 	m.mu.Unlock()
 

@@ -9,6 +9,7 @@ import (
 	"smartap/core/hostapd"
 	"smartap/core/model"
 	"smartap/core/nl80211"
+	"smartap/core/spectrum"
 	"smartap/openwrt/wireless"
 )
 
@@ -85,13 +86,13 @@ func stopped(s hostapd.Status) string {
 }
 
 // describe adds what r is allowed to do. The caller holds m.mu.
-func (m *Monitor) describe(r *model.Radio, interfaces []nl80211.Interface) {
+func (m *Monitor) describe(r *model.Radio, list []bssState, interfaces []nl80211.Interface) {
 	m.served[r.Phy] = true
 	band := r.Channel.Band()
 	if w := findWiphy(m.wiphys, func(w nl80211.Wiphy) bool { return w.Name == r.Phy }); w != nil {
 		r.Allowed = w.Serve[band]
-		r.Tied = tied(r, w.Index, interfaces)
 	}
+	r.Tied = tied(r, list, interfaces)
 	if len(r.BSSs) == 0 {
 		return
 	}
@@ -118,12 +119,40 @@ func (m *Monitor) describe(r *model.Radio, interfaces []nl80211.Interface) {
 	}
 }
 
-// tied names an interface that holds r to its channel, if there is one.
-func tied(r *model.Radio, wiphy int, interfaces []nl80211.Interface) string {
+// Tied is like [model.Radio.Tied], but asks the kernel now.
+func (m *Monitor) Tied(r *model.Radio) string {
+	interfaces := m.interfaces()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return tied(r, m.bssList(), interfaces)
+}
+
+// tied names an interface that holds r to its channel, if there is one: one that
+// follows another device, or an AP that no socket of r's would move along.
+func tied(r *model.Radio, list []bssState, interfaces []nl80211.Interface) string {
+	wiphy, moves := -1, make(map[string]bool)
+	for _, b := range list {
+		if r.BSS(b.Iface) != nil {
+			ifname, _ := splitLink(b.Iface)
+			moves[ifname] = true
+			for _, sibling := range b.siblings {
+				moves[sibling] = true
+			}
+		}
+	}
+	if i := slices.IndexFunc(interfaces, func(ifi nl80211.Interface) bool { return moves[ifi.Name] }); i >= 0 {
+		wiphy = interfaces[i].Wiphy
+	}
+
 	for _, ifi := range interfaces {
-		follower := ifi.Type == nl80211.TypeStation || ifi.Type == nl80211.TypeMesh || ifi.Type == nl80211.TypeAdHoc
-		if ifi.Wiphy == wiphy && follower && ifi.Channel.Band() == r.Channel.Band() {
-			return fmt.Sprintf("the %v interface %s fixes the radio's channel", ifi.Type, model.Printable(ifi.Name))
+		if ifi.Wiphy != wiphy || moves[ifi.Name] || spectrum.Overlap(ifi.Channel, r.Channel, 1) == 0 {
+			continue
+		}
+		switch name := model.Printable(ifi.Name); ifi.Type {
+		case nl80211.TypeStation, nl80211.TypeMesh, nl80211.TypeAdHoc:
+			return fmt.Sprintf("the %v interface %s fixes the radio's channel", ifi.Type, name)
+		case nl80211.TypeAP:
+			return name + " is on the same radio, and has no hostapd socket that answers"
 		}
 	}
 	return ""

@@ -38,6 +38,29 @@ func TestAssemble(t *testing.T) {
 	}
 }
 
+func TestTied(t *testing.T) {
+	home := bss("home", "phy0", 2412)
+	home.siblings = []string{"home", "sibling"}
+	ch1, ch36 := model.Channel20(2412), model.Channel20(5180)
+	for _, tt := range []struct {
+		other nl80211.Interface
+		tied  bool
+	}{
+		{nl80211.Interface{Name: "sibling", Type: nl80211.TypeAP, Channel: ch1}, false},
+		{nl80211.Interface{Name: "stray", Type: nl80211.TypeAP, Channel: ch1}, true},
+		{nl80211.Interface{Name: "stopped", Type: nl80211.TypeAP}, false},
+		{nl80211.Interface{Name: "other-band", Type: nl80211.TypeAP, Channel: ch36}, false},
+		{nl80211.Interface{Name: "other-wiphy", Wiphy: 1, Type: nl80211.TypeAP, Channel: ch1}, false},
+		{nl80211.Interface{Name: "uplink", Type: nl80211.TypeStation, Channel: ch1}, true},
+		{nl80211.Interface{Name: "mon0", Type: nl80211.TypeMonitor, Channel: ch1}, false},
+	} {
+		list, interfaces := []bssState{home}, []nl80211.Interface{{Name: "home", Type: nl80211.TypeAP, Channel: ch1}, tt.other}
+		if why := tied(&assemble(list, interfaces)[0], list, interfaces); strings.Contains(why, tt.other.Name) != tt.tied {
+			t.Errorf("%s: %q", tt.other.Name, why)
+		}
+	}
+}
+
 // openwrt/openwrt 14253.
 func TestWeFollowAndSayWhy(t *testing.T) {
 	var tracker radioTracker

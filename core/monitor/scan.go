@@ -50,9 +50,11 @@ func (m *Monitor) Survey(ctx context.Context) error {
 				continue
 			}
 			m.readSurvey(kernel, r, 0)
+			m.scanning.Lock()
 			if freq := m.nextScan(r); freq != 0 {
 				m.scan(ctx, kernel, r, freq)
 			}
+			m.scanning.Unlock()
 		}
 	}
 	return nil
@@ -92,17 +94,17 @@ func (a *radioAir) nextScan(now model.Seconds, r *model.Radio, set channel.Setti
 		return 0
 	}
 
-	period := restPeriod
+	period, often := restPeriod, max(set.Window, 30)
 	free := r.Pinned == "" || set.OverridePin
 	if free && spectrum.Interference(r.Air, r.Channel, set.Power).Or(0) >= set.GoodEnough {
-		period = max(set.Window, 30)
+		period = often
 	}
 	next, due := 0, now
 	for _, f := range r.Allowed {
 		last, seen := a.scans[f.Freq]
 		switch {
 		case f.DFS && !set.DFS:
-		case !seen:
+		case !seen, f.Freq == r.Channel.Freq && free && last.at+often <= now: // which costs no time away
 			return f.Freq
 		case last.at+period <= due:
 			next, due = f.Freq, last.at+period

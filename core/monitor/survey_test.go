@@ -81,7 +81,7 @@ func TestSurveyForgetsTheWindowBefore(t *testing.T) {
 }
 
 func TestWhenToScan(t *testing.T) {
-	scanAll := func(a *radioAir) { a.scans = map[int]scanned{5180: {at: 800}, 5200: {at: 700}} }
+	scanAll := func(a *radioAir) { a.scans = map[int]scanned{5180: {at: 900}, 5200: {at: 700}} }
 	for _, tt := range []struct {
 		name   string
 		change func(*radioAir, *model.Radio, *channel.Settings)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
+	"golang.org/x/sys/unix"
 
 	"smartap/core/dot11"
 	"smartap/test/frames"
@@ -16,7 +17,7 @@ import (
 // BenchmarkFramePath decodes, times and accounts for every radiotap frame of the
 // public captures. Its baselines only decode them with gopacket: with layers that
 // are reused, which is its fastest way, and as packets, which is its usual one.
-// They take turns, so that a busy machine slows all alike.
+// They take turns, and are timed by the processor time of one thread.
 func BenchmarkFramePath(b *testing.B) {
 	var files [][][]byte
 	total := 0
@@ -58,14 +59,16 @@ func BenchmarkFramePath(b *testing.B) {
 		}
 	}
 
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	runs := []func(){ours, baseline, packets}
 	times := make([][]time.Duration, len(runs))
 	for b.Loop() {
 		for i, run := range runs {
 			runtime.GC() // so that none pays for another's garbage
-			start := time.Now()
+			start := threadTime()
 			run()
-			times[i] = append(times[i], time.Since(start))
+			times[i] = append(times[i], threadTime()-start)
 		}
 	}
 	median := func(i int) float64 {
@@ -79,4 +82,10 @@ func BenchmarkFramePath(b *testing.B) {
 	b.ReportMetric(median(1)/median(0), "x-layers")
 	b.ReportMetric(median(2), "gopacket-packet-ns/frame")
 	b.ReportMetric(median(2)/median(0), "x-packet")
+}
+
+func threadTime() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // Linux always has this clock
+	return time.Duration(t.Nano())
 }

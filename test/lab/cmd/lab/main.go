@@ -16,6 +16,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -91,7 +92,7 @@ func run(ctx context.Context) error {
 				live = held
 			}
 			start := time.Now()
-			err := runScenario(ctx, image, s, live)
+			cpu, err := runScenario(ctx, image, s, live)
 			mu.Lock()
 			defer mu.Unlock()
 			verdict := "ok  "
@@ -102,7 +103,7 @@ func run(ctx context.Context) error {
 					fmt.Println(err)
 				}
 			}
-			fmt.Printf("%s\t%-28s\t%.1fs\t%s\n", verdict, s.name, time.Since(start).Seconds(), filepath.Join(resultDir, s.name))
+			fmt.Printf("%s  %-28s %6.1fs  %6.1fs CPU  %s\n", verdict, s.name, time.Since(start).Seconds(), cpu.Seconds(), filepath.Join(resultDir, s.name))
 			return ctx.Err()
 		})
 	}
@@ -145,7 +146,7 @@ func buildPrograms(ctx context.Context, chosen []scenario) error {
 		}
 		return nil
 	}
-	dirs := products
+	dirs := slices.Clone(products)
 	for _, s := range chosen {
 		dirs = append(dirs, s.programs...)
 	}
@@ -158,19 +159,19 @@ func buildPrograms(ctx context.Context, chosen []scenario) error {
 }
 
 // runScenario runs s in a guest of its own.
-func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Writer) error {
+func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Writer) (cpu time.Duration, err error) {
 	dir := filepath.Join(resultDir, s.name)
 	if err := errors.Join(os.RemoveAll(dir), os.MkdirAll(dir, 0o755)); err != nil {
-		return err
+		return 0, err
 	}
 	timeline, err := os.Create(filepath.Join(dir, "timeline.txt"))
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer timeline.Close()
 
 	programs := map[string]string{}
-	for _, p := range append(append([]string{scenarioDir}, products...), s.programs...) {
+	for _, p := range slices.Concat([]string{scenarioDir}, products, s.programs) {
 		programs[filepath.Base(p)] = filepath.Join(programDir, filepath.Base(p))
 	}
 	filter := strings.ReplaceAll("^"+s.test+"$"+s.subtests, "'", `'\''`)

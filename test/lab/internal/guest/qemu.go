@@ -135,36 +135,39 @@ type Job struct {
 // ErrFailed means that a job's script ran and did not exit with 0.
 var ErrFailed = errors.New("the script failed")
 
-// Run resumes a copy of the machine, and returns when the job has ended.
-func (im *Image) Run(ctx context.Context, job Job) error {
+// Run resumes a copy of the machine, and returns when the job has ended, with
+// the processor time that it cost the host.
+func (im *Image) Run(ctx context.Context, job Job) (cpu time.Duration, err error) {
 	var disk archive
 	disk.file("scenario", []byte(job.Script))
 	for name, file := range job.Programs {
 		data, err := os.ReadFile(file)
 		if err != nil {
-			return err
+			return 0, err
 		}
 		disk.file("usr/bin/"+name, data)
 	}
 	state := "'" + strings.ReplaceAll(filepath.Join(im.dir, "state"), "'", `'\''`) + "'"
 	v, err := im.start(ctx, disk.finish(), "-incoming", "exec:cat "+state)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer v.close()
 	fmt.Fprintln(v.talk, "go")
 	_, copyErr := io.Copy(job.Output, v.talk)
-	if err := errors.Join(v.cmd.Wait(), copyErr); err != nil {
-		return v.explain(ctx, err)
+	err = errors.Join(v.cmd.Wait(), copyErr)
+	cpu = v.cmd.ProcessState.UserTime() + v.cmd.ProcessState.SystemTime()
+	if err != nil {
+		return cpu, v.explain(ctx, err)
 	}
 	status, err := extract(filepath.Join(v.dir, "results"), job.Results)
 	switch {
 	case err != nil:
-		return v.explain(ctx, err)
+		return cpu, v.explain(ctx, err)
 	case status != "0":
-		return ErrFailed
+		return cpu, ErrFailed
 	}
-	return nil
+	return cpu, nil
 }
 
 // extract unpacks the guest's results in dir, and returns the script's status.

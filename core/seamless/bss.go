@@ -44,6 +44,7 @@ type bss struct {
 	unfit     error         // why none of its clients can be moved
 	refreshed time.Time
 	seenEAPOL bool
+	limit     int // of interfaces on its wiphy, once known
 
 	stations map[model.MAC]*station
 	joining  memory[*overheard]
@@ -120,11 +121,13 @@ func (m *Mover) follow(b *bss, events <-chan hostapd.Event) {
 		m.hostapdEvent(b, e)
 	}
 	for sleep(b.life, 250*time.Millisecond) {
-		if events, err := b.conn.Events(b.life); err == nil {
-			m.refresh(b.life, b)
-			for e := range events {
-				m.hostapdEvent(b, e)
-			}
+		events, err := b.conn.Events(b.life)
+		m.refresh(b.life, b)
+		if err != nil {
+			continue
+		}
+		for e := range events {
+			m.hostapdEvent(b, e)
 		}
 	}
 }
@@ -176,6 +179,11 @@ func (b *bss) has(match func(*station) bool) bool {
 	return false
 }
 
+// blames reports whether some station of b cannot be moved for this reason.
+func (b *bss) blames(why error) bool {
+	return b.has(func(st *station) bool { return st.Why == why.Error() })
+}
+
 // findBSS returns the matching BSS with the lowest index, or nil.
 func (m *Mover) findBSS(match func(*bss) bool) (found *bss) {
 	for _, b := range m.bsses {
@@ -220,14 +228,15 @@ func (b *bss) admits(ctx context.Context, mac model.MAC) (restricted bool, err e
 	return deny != "" || accept != "", nil
 }
 
-// handBack leaves b as if we had never been there.
+// handBack leaves b to hostapd. While the network stays in the settings, the records
+// of hostapd's own stations are kept, so that a restart need not disturb them.
 func (m *Mover) handBack(ctx context.Context, b *bss) {
 	m.mu.Lock()
 	var ours []*station
 	for _, st := range b.stations {
 		if st.Adopted || b.private {
 			ours = append(ours, st)
-		} else {
+		} else if _, wanted := m.network(b.ssid); !wanted {
 			m.forget(st)
 		}
 	}

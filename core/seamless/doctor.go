@@ -79,15 +79,14 @@ func (e *examination) security(b *bss) bool {
 		return false
 	}
 
-	because := func(why error) bool { return b.has(func(st *station) bool { return st.Why == why.Error() }) }
-	if b.pmk != nil && !b.seenEAPOL && (because(errNoHandshake) || !anyoneReadsEAPOL()) {
+	if b.pmk != nil && !b.seenEAPOL && (b.blames(errNoHandshake) || !anyoneReadsEAPOL()) {
 		e.add(model.Problem, fmt.Sprintf("uci add_list wireless.%s.hostapd_options='driver_params=control_port=0'; uci commit wireless; wifi", e.device(b.name)),
 			"hostapd keeps the handshakes of %s to itself, so no client can be given a new key", b.name)
 	}
-	if because(errWrongKey) {
+	if b.blames(errWrongKey) {
 		e.add(model.Problem, setKey, "a client of %s joined with another passphrase than the one that smartap has", b.name)
 	}
-	if because(errMFP) {
+	if b.blames(errMFP) {
 		e.add(model.Warning, "for seamless moves, set option ieee80211w '0' in its wifi-iface",
 			"clients of %s that protect their management frames are steered instead", b.name)
 	}

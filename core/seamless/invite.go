@@ -39,11 +39,11 @@ func (m *Mover) probed(b *bss, response mgmt.Frame) {
 	}
 	bssid := privateBSSID(b.ssid, mac, 0)
 	known := m.findBSS(func(b *bss) bool { return b.bssid == bssid || b.stations[mac] != nil }) != nil
-	if known || m.claims[bssid] != nil || !m.guesses.Allow() {
+	if known || b.blames(errWrongKey) || m.claims[bssid] != nil || !m.guesses.Allow() {
 		return
 	}
 	m.spawn(func(ctx context.Context) {
-		if _, err := m.provide(ctx, b, mac, forProbe); err != nil {
+		if _, err := m.provide(ctx, b, mac, 0, forProbe); err != nil {
 			m.cfg.Log.Debugf("seamless: no BSS for %v: %v", mac, err)
 		}
 	})
@@ -59,12 +59,16 @@ func (m *Mover) considerInviting(st *station) {
 	if !asks {
 		cost = botherCredit
 	}
-	if _, debt := m.bothered.get(st.MAC); debt+cost > botherCredit || m.excluded(st.MAC, st.bss.ssid) {
+	_, debt := m.bothered.get(st.MAC)
+	if debt+cost > botherCredit || m.excluded(st.MAC, st.bss.ssid) {
 		return
 	}
+	// Each recent invitation means another BSSID: for some minutes a client
+	// remembers the last as hidden, on another channel, or as having dropped it.
+	first := int((debt + botherCost - 1) / botherCost)
 	st.invited = time.Now()
 	m.tend(st, func(ctx context.Context) {
-		own, err := m.provide(ctx, st.bss, st.MAC, forInvite)
+		own, err := m.provide(ctx, st.bss, st.MAC, first, forInvite)
 		if err != nil {
 			m.cfg.Log.Debugf("seamless: no BSS for %v: %v", st.MAC, err)
 			return
@@ -87,8 +91,8 @@ func (m *Mover) considerInviting(st *station) {
 var errTaken = errors.New("another client has taken the BSS")
 
 // provide returns a vacant BSS for mac beside b, making one if no peer has it.
-func (m *Mover) provide(ctx context.Context, b *bss, mac model.MAC, why purpose) (own *bss, err error) {
-	for try := range maxTries {
+func (m *Mover) provide(ctx context.Context, b *bss, mac model.MAC, first int, why purpose) (own *bss, err error) {
+	for try := first; try < first+maxTries; try++ {
 		if own, err = m.provideAs(ctx, b, mac, privateBSSID(b.ssid, mac, try), why); !errors.Is(err, errTaken) {
 			break
 		}

@@ -192,26 +192,32 @@ func (m *Mover) Busy() bool {
 // hostapd does not know, so that they join afresh, and removes the BSSs that it
 // made. If the process dies instead, they carry on and the next Run finds them.
 func (m *Mover) Run(ctx context.Context) error {
-	for {
-		m.mu.Lock()
-		wanted := len(m.settings.Networks) > 0 && !m.settings.Observe
-		m.mu.Unlock()
-		if wanted || m.store.used() {
-			break
+	for leftovers := m.store.used(); ctx.Err() == nil; leftovers = false {
+		if leftovers || !m.idle() {
+			if err := m.serve(ctx); err != nil {
+				m.mu.Lock()
+				defer m.mu.Unlock()
+				m.trouble = err
+				return err
+			}
+			continue
 		}
 		select {
 		case <-ctx.Done():
-			return nil
 		case <-m.wake:
 		}
 	}
-	err := m.serve(ctx)
-	m.mu.Lock()
-	m.trouble = err
-	m.mu.Unlock()
-	return err
+	return nil
 }
 
+// idle reports whether there is nothing to look after.
+func (m *Mover) idle() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.bsses) == 0 && (len(m.settings.Networks) == 0 || m.settings.Observe)
+}
+
+// serve works until ctx ends or the mover is idle.
 func (m *Mover) serve(ctx context.Context) error {
 	k, err := m.sys.kernel()
 	if err != nil {
@@ -242,7 +248,9 @@ func (m *Mover) serve(ctx context.Context) error {
 	m.run, m.trouble = r, nil
 	m.mu.Unlock()
 	for tick := time.Tick(sweepPeriod); work.Err() == nil; {
-		m.sweep(life, r)
+		if m.sweep(life, r); m.idle() {
+			break
+		}
 		select {
 		case <-work.Done():
 		case <-tick:
@@ -255,7 +263,7 @@ func (m *Mover) serve(ctx context.Context) error {
 	all := slices.Collect(maps.Values(m.bsses))
 	m.mu.Unlock()
 	r.jobs.Wait()
-	if ctx.Err() == nil {
+	if ctx.Err() == nil && work.Err() != nil {
 		for _, b := range all {
 			m.detach(b)
 		}
@@ -268,7 +276,7 @@ func (m *Mover) serve(ctx context.Context) error {
 		wg.Go(func() { m.handBack(stopping, b) })
 	}
 	wg.Wait()
-	m.store.clear()
+	m.store.close()
 	return nil
 }
 

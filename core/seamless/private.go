@@ -157,7 +157,7 @@ func (m *Mover) freeName(beside *bss) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	limit, err := beside.interfaceLimit()
+	limit, err := m.interfaceLimit(beside)
 	if err != nil {
 		return "", err
 	}
@@ -188,14 +188,19 @@ func (m *Mover) freeName(beside *bss) (string, error) {
 	}
 }
 
-func (b *bss) interfaceLimit() (int, error) {
+func (m *Mover) interfaceLimit(b *bss) (int, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if b.limit > 0 {
+		return b.limit, nil
+	}
 	wiphys, err := b.kernel.Wiphys()
 	for _, w := range wiphys {
 		if w.Index == b.wiphy {
-			return w.MaxInterfaces(nl80211.TypeAP), nil
+			b.limit = w.MaxInterfaces(nl80211.TypeAP)
 		}
 	}
-	return 0, err
+	return b.limit, err
 }
 
 // addBSS passes settings to hostapd. They hold the key, so their file is for

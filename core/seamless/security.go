@@ -41,7 +41,7 @@ func (m *Mover) security(n Network, c hostapd.Config) (*eapol.PMK, error) {
 	pmk, err := m.keys.get(n)
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("%w: %w", errNoKey, err)
+		return nil, fmt.Errorf("%w: %s", errNoKey, err.Error())
 	case c.WPA != 0 && pmk == nil:
 		return nil, errNoKey
 	case c.WPA == 0 && pmk != nil:

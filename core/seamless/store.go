@@ -49,7 +49,9 @@ func (s store) save(ifindex int, r record) error {
 
 // A file that cannot be removed is harmless: it names an association that is over.
 func (s store) remove(ifindex int, mac model.MAC) { _ = os.Remove(s.file(ifindex, mac)) }
-func (s store) clear()                            { _ = os.RemoveAll(s.dir) }
+
+// close removes the folder, unless it holds records.
+func (s store) close() { _ = os.Remove(s.dir) }
 
 // load returns the records of one interface. A station whose record is damaged
 // is like one that was never overheard.

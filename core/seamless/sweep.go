@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -34,7 +36,7 @@ func (m *Mover) sweep(ctx context.Context, r *run) {
 	for _, b := range m.findBSSs(ctx, r) {
 		m.mu.Lock()
 		n, wanted := m.network(b.ssid)
-		wanted = wanted && (!b.private || n.Style == model.PerClient)
+		wanted = wanted && (!b.private || n.Style == model.PerClient && !hostapdIsGone(b.unfit))
 		stale := time.Since(b.refreshed) > refreshPeriod
 		if wanted {
 			m.tendStations(b, n)
@@ -101,6 +103,7 @@ func (m *Mover) findBSSs(ctx context.Context, r *run) []*bss {
 			m.cfg.Log.Debugf("seamless: %s: %v", model.Printable(ifi.Name), err)
 			if model.IsPrivateBSS(ifi.Name) && hostapdIsGone(err) {
 				_ = r.DeleteInterface(ifi.Index) // or else at the next sweep
+				_ = os.Remove(filepath.Join(m.hostapdDir(), ifi.Name))
 			}
 		}
 	}

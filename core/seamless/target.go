@@ -187,6 +187,9 @@ func (m *Mover) adopt(b *bss, p proposal, pmk *eapol.PMK) (*arrival, error) {
 	if m.run == nil {
 		return nil, errors.New("it is stopping")
 	}
+	if m.held[b.name] > 0 {
+		return nil, errors.New("it is changing channel")
+	}
 	if err := b.roomFor(p.Session.AID()); err != nil {
 		return nil, err
 	}

@@ -50,7 +50,7 @@ func (s *Service) Doctor() []model.Finding {
 		add(model.OK, "", "looking for calls on %d interfaces", len(s.sorter.layout.Ports))
 	}
 	for _, n := range s.networks {
-		if !n.base.found && s.cfg.Act {
+		if !n.base.found && s.cfg.Act && !model.IsPrivateBSS(n.Iface) {
 			add(model.Warning, "", "hostapd's configuration of %s was not found, so its defaults are what gets restored", n.Iface)
 		}
 		if n.base.weights && len(s.cfg.Weights) > 0 {

@@ -184,11 +184,12 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 	s.view = view
 	var networks []*network
 	for _, r := range view.Radios {
+		first := slices.IndexFunc(r.BSSs, func(b model.BSS) bool { return !model.IsPrivateBSS(b.Iface) })
 		for i, b := range r.BSSs {
 			if !s.cfg.Enabled || !r.Up || b.Ifindex == 0 {
 				continue
 			}
-			n := &network{place: place{b.Iface, b.Ifindex, b.BSSID}, radio: r.Name, ssid: b.SSID, first: i == 0}
+			n := &network{place: place{b.Iface, b.Ifindex, b.BSSID}, radio: r.Name, ssid: b.SSID, first: i == first}
 			n.epoch = epoch{s.sys.started(b.Iface), r.Since}
 			if old := s.network(b.Iface); old != nil && old.epoch == n.epoch {
 				n.base = old.base

@@ -39,10 +39,10 @@ type fakeSystem struct {
 
 func pristine() map[string]string {
 	m := map[string]string{
-		"map 1": fmt.Sprint([]byte(defaultMap)), "map 2": fmt.Sprint([]byte(defaultMap)),
+		"map 1": "[0 0 " + ranges, "map 2": "[0 0 " + ranges,
 		"queue 1 best_effort": "{{3 15 63} 0}", "queue 1 background": "{{7 15 1023} 0}",
 		"weight " + phone.String(): "256", "weight " + laptop.String(): "256",
-		"uplink " + phone.String(): fmt.Sprint([]byte(defaultMap)),
+		"uplink " + phone.String(): "[0 0 " + ranges,
 	}
 	for _, iface := range []string{"ap0", "ap1"} {
 		for key, value := range map[string]string{"be_aifs": "3", "be_cwmin": "4", "bk_aifs": "7", "bk_cwmin": "4"} {

@@ -151,7 +151,7 @@ func (t *Table) Flows() ([]Count, error) {
 	for _, set := range t.flows {
 		elements, err := t.conn.GetSetElements(set.Set)
 		if err != nil {
-			return nil, fmt.Errorf("nftables: read the flows: %w", err)
+			return nil, fmt.Errorf("nftables: read the flows (was the rule set flushed?): %w", err)
 		}
 		totals := make(map[string]Count, len(elements))
 		for _, e := range elements {

@@ -62,10 +62,11 @@ test-mips:
 LUCI_APP := openwrt/luci-app-smartap
 NODE_MODULES := test/browser/node_modules
 
+# A package in there has Go files, which a go.mod keeps out of ./...
 $(NODE_MODULES): test/browser/package-lock.json
 	$(call need,npm,npm)
 	cd test/browser && npm ci --no-audit --no-fund
-	touch $@
+	echo 'module node_modules' >$@/go.mod
 
 test-browser: $(NODE_MODULES)
 	$(call need,chromium,chromium fonts-dejavu-core)

@@ -108,7 +108,7 @@ pack() {
 # index_entry IPK prints the package's paragraph of the opkg index. opkg takes
 # Installed-Size for bytes, and nfpm writes KiB.
 index_entry() {
-	tar -xzOf "$1" control.tar.gz | tar -xzO ./control | awk -v file="${1##*/}" \
+	tar -xzOf "$1" ./control.tar.gz | tar -xzO ./control | awk -v file="${1##*/}" \
 		-v size="$(stat -c %s "$1")" -v sum="$(sha256sum <"$1" | cut -d' ' -f1)" '
 		/^Package:/ { name = $0; next }
 		/^Installed-Size:/ { $2 *= 1024 }

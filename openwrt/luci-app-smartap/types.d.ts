@@ -28,7 +28,7 @@ interface ChannelRow {
 interface Sample { at: number; channel: number; interference: Maybe<number>; best_interference: Maybe<number> }
 
 interface Snapshot {
-	stations: Maybe<Station[]>; neighbors: Maybe<Neighbor[]>; peers: Maybe<Peer[]>;
+	stations: Maybe<Station[]>; neighbors: Maybe<Neighbor[]>;
 	mobility: { clients: Maybe<Client[]> };
 	omitted?: Record<string, number>;
 }
@@ -47,12 +47,21 @@ interface Client {
 
 interface Candidate { peer: string; bssid: string; channel: Channel; signal: number; gain: number; held?: string }
 
+interface Peers { enabled: boolean; error?: string; strangers: Maybe<{ address: string; reason: string }[]>; peers: Maybe<Peer[]> }
+
 interface Peer {
 	name: string; address: string; version?: string; alive: boolean; seen: number;
 	hops: number; signal: Maybe<number>; roams: number; radios?: PeerRadio[];
 }
 
 interface PeerRadio { channel: Channel; free: Maybe<number>; bss: Maybe<{ ssid: string; stations: Maybe<number> }[]> }
+
+interface Seamless { bss: Maybe<SeamlessBSS[]>; moved_in: number; moved_out: number; failed: number }
+
+interface SeamlessBSS {
+	iface: string; ssid: string; bssid: string; style: string; channel: Channel; private: boolean;
+	stations: Maybe<{ mac: string; adopted: boolean; unmovable?: string }[]>;
+}
 
 interface QoS {
 	detecting: boolean;
@@ -70,13 +79,19 @@ interface Stream { packets: number; bytes: number; dscp: number }
 
 interface Contention { aifs: number; cw_min: number; cw_max: number }
 
-interface Decision { at: number; origin: string; summary: string; reason: string; outcome: string; detail?: string; count: number }
+interface Decision {
+	at: number; origin: string; kind: string; subject: string; summary: string;
+	reason: string; outcome: string; detail?: string; count: number;
+}
 
 interface Finding { level: string; topic: string; text: string; fix?: string }
 
 // The app's own.
 
-interface State { status: Status; radios: Radio[]; snapshot: Snapshot; events: Decision[]; findings: Finding[] }
+interface State {
+	status: Status; radios: Radio[]; snapshot: Snapshot; events: Decision[]; findings: Finding[];
+	peers: Peers; seamless: Seamless;
+}
 
 type Content = Node | string | number | false | null | undefined | Content[];
 type Attributes = Record<string, string | number | null | EventListener>;

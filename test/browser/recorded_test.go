@@ -21,6 +21,8 @@ type recording struct {
 	Snapshot model.Snapshot
 	Events   api.Events
 	Doctor   api.Doctor
+	Peers    api.Peers
+	Seamless model.Seamless
 }
 
 // load goes through today's types, so the page sees today's field names, and a
@@ -43,7 +45,7 @@ func (rec *recording) expected() map[string][]string {
 	add(".smartap-column.current b", "%d", radio.Channel)
 	add(".smartap-column.best b", "%d", radio.Best.Value)
 	for _, c := range radio.Channels {
-		add(fmt.Sprintf(`[data-channel="%d"]`, c.Channel), "%.0f%%", 100*c.Interference.Value)
+		add(fmt.Sprintf(`#smartap-radio-%s [data-channel="%d"]`, radio.Name, c.Channel), "%.0f%%", 100*c.Interference.Value)
 	}
 	for _, n := range rec.Snapshot.Neighbors {
 		add("#smartap-neighbors bdi", "%v", n.SSID)
@@ -55,7 +57,8 @@ func (rec *recording) expected() map[string][]string {
 		add("#smartap-decisions", "%s", e.Summary)
 		add("#smartap-decisions", "%s", e.Reason)
 	}
-	add("#smartap-peers", "%s", rec.Snapshot.Peers[0].Name)
+	add("#smartap-peers", "%s", rec.Peers.Peers[0].Name)
+	add("#smartap-seamless", "%v", rec.Seamless.BSSs[0].BSSID)
 	qos := rec.Status.QoS
 	add("#smartap-calls", "%v", qos.Calls[0].Remote)
 	add("#smartap-calls", "voice queue")
@@ -86,6 +89,8 @@ func TestStatusOfARecordedDaemon(t *testing.T) {
 		method("snapshot", func(ubus.Data) any { return rec.Load().Snapshot }),
 		method("events", func(ubus.Data) any { return rec.Load().Events }),
 		method("doctor", func(ubus.Data) any { return rec.Load().Doctor }),
+		method("peers", func(ubus.Data) any { return rec.Load().Peers }),
+		method("seamless", func(ubus.Data) any { return rec.Load().Seamless }),
 		method("switch_channel", func(data ubus.Data) any {
 			var args api.SwitchArgs
 			_ = data.Decode(&args) // the scene checks what arrived

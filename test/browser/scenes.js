@@ -84,7 +84,7 @@ const scenes = {
 		await ask('play', 'measuring');
 		const early = await open('status');
 		await see(early, '.alert-message', 'Still measuring.');
-		assert.equal(await early.locator('#view button').count(), 0, 'a switch is offered too early');
+		assert.equal(await early.getByRole('button', { name: 'Switch to' }).count(), 0, 'a switch is offered too early');
 		await inspect(early, 'measuring');
 		await early.close();
 

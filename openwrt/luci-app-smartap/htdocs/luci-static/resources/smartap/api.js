@@ -33,6 +33,10 @@ const status = declare('status');
 const channels = declare('channels');
 /** @type {() => Promise<Snapshot>} */
 const snapshot = declare('snapshot');
+/** @type {() => Promise<Peers>} */
+const peers = declare('peers');
+/** @type {() => Promise<Seamless>} */
+const seamless = declare('seamless');
 /** @type {(limit: number) => Promise<{events: Decision[]}>} */
 const events = declare('events', ['limit']);
 /** @type {() => Promise<{findings: Finding[]}>} */
@@ -44,13 +48,15 @@ return baseclass.extend({
 	 * @returns {Promise<State>}
 	 */
 	async read() {
-		const replies = await Promise.all([status(), channels(), snapshot(), events(EVENTS), doctor()]);
+		const replies = await Promise.all([status(), channels(), snapshot(), events(EVENTS), doctor(), peers(), seamless()]);
 		return {
 			status: replies[0],
 			radios: replies[1].radios,
 			snapshot: replies[2],
 			events: replies[3].events,
 			findings: replies[4].findings,
+			peers: replies[5],
+			seamless: replies[6],
 		};
 	},
 

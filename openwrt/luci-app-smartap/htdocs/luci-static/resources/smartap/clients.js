@@ -31,6 +31,17 @@ function mobility(client) {
 }
 
 /**
+ * @param {Decision | undefined} move
+ * @param {number} now
+ * @returns {Content}
+ */
+function lastMove(move, now) {
+	/** @type {Record<string, string>} */
+	const words = { done: _('moved %s'), failed: _('a move failed %s') };
+	return move && html.note(words[move.outcome]?.format(units.ago(move.at, now)));
+}
+
+/**
  * Names the best other place for a station, and offers to move it there.
  * @param {Client} [client]
  * @returns {Content}
@@ -69,9 +80,10 @@ function contention(c) {
 
 return baseclass.extend({
 	/** @type {Panel} */
-	stations({ snapshot, status }) {
+	stations({ snapshot, status, events }) {
 		const stations = snapshot.stations ?? [];
 		const clients = new Map(snapshot.mobility.clients?.map((c) => [c.mac, c]));
+		const moves = new Map(events.filter((e) => e.kind === 'move').map((e) => [e.subject, e]));
 		return html.section('stations', _('Stations'), [
 			html.table(stations, [
 				[_('Station'), (s) => [el('span.smartap-whole', s.mac), ' ', s.call && html.label('notice', _('in a call')),
@@ -79,7 +91,7 @@ return baseclass.extend({
 				[_('Network'), (s) => [html.ssid(s.ssid), html.note(s.iface)]],
 				[_('Signal'), (s) => units.signal(s.signal)],
 				[_('Traffic'), (s) => s.traffic ? `↓ ${units.bitRate(s.traffic.tx_bytes)} ↑ ${units.bitRate(s.traffic.rx_bytes)}` : '–'],
-				[_('Can move by'), (s) => mobility(clients.get(s.mac))],
+				[_('Can move by'), (s) => [mobility(clients.get(s.mac)), lastMove(moves.get(s.mac), status.now)]],
 				[_('Best elsewhere'), (s) => elsewhere(clients.get(s.mac))],
 			], _('None is associated.')),
 			snapshot.omitted?.stations ? html.note(_('These are %d of %d.').format(stations.length, status.stations)) : null,

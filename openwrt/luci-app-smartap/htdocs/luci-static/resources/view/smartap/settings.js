@@ -193,7 +193,7 @@ return view.extend({
 	 * @returns {Promise<HTMLElement>}
 	 */
 	async render(findings) {
-		const map = new form.Map(CONFIG, 'smartap', _('Changes take effect without disconnecting anyone.'));
+		const map = new form.Map(CONFIG, 'smartap', _('Changes take effect without restarting Wi-Fi.'));
 		map.tabbed = true;
 		for (const addTab of [general, channel, mobility, peers, seamless, qos, rules, airtime])
 			addTab(map);

@@ -18,6 +18,7 @@ const PANELS = [
 	clients.stations,
 	clients.calls,
 	peers.peers,
+	peers.seamless,
 	radios.neighbors,
 	health.plugins,
 	health.doctor,

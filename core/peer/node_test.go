@@ -107,7 +107,7 @@ func TestAnAPThatIsCutOffNotices(t *testing.T) {
 }
 
 func TestAPeerChangesAddress(t *testing.T) {
-	pair(t, func(t *testing.T, lan *peertest.LAN, a, b *peertest.Host) {
+	pair(t, func(t *testing.T, _ *peertest.LAN, a, b *peertest.Host) {
 		serveEcho(b)
 		b.Renumber(netip.MustParseAddr("198.18.9.9"))
 		time.Sleep(30 * time.Second)

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -79,6 +80,21 @@ func peersWantFinding(t *testing.T, d *lab.Daemon, want string) {
 	}
 }
 
+func peersSendJunk(t *testing.T, from *lab.Node, host string) {
+	err := from.Do(func() error {
+		c, err := net.Dial("udp4", net.JoinHostPort(host, fmt.Sprint(peer.DefaultPort)))
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		_, err = c.Write([]byte("junk"))
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 // Three fresh routers meet. One dies, the LAN splits and heals, and one gets the
 // wrong key; the lists that clients get follow, and a client is not disturbed.
 func TestPeersGroup(t *testing.T) {
@@ -107,8 +123,12 @@ func TestPeersGroup(t *testing.T) {
 	l.Mark("on")
 	first.Reload(uci(peersKey))
 	await("three meet", aps)
+	peersSendJunk(t, l.Host, aps[0].Addr.String())
+	peersSendJunk(t, aps[0].Node, "127.0.0.1")
 	var view api.Peers
-	first.JSON(&view, "peers")
+	if first.JSON(&view, "peers"); view.Dropped.Malformed != 1 {
+		t.Errorf("of junk on the LAN and on another device, it heard %d", view.Dropped.Malformed)
+	}
 	if len(view.Peers) != 2 || view.Peers[0].Name == view.Peers[1].Name || !strings.HasPrefix(view.Name, "OpenWrt-") {
 		t.Errorf("ap1 has %+v", view)
 	}
@@ -374,7 +394,7 @@ func peersSpread(t *testing.T, l *lab.Lab, aps []*lab.AP, more string) *lab.Daem
 	}
 
 	l.Mark("off")
-	if watch(lab.Pick(14*time.Second, time.Minute)); switches != nil {
+	if watch(lab.Pick(14*time.Second, 30*time.Second)); switches != nil {
 		t.Fatalf("they moved to %v without being peers", channels)
 	}
 	l.Mark("on")
@@ -382,7 +402,7 @@ func peersSpread(t *testing.T, l *lab.Lab, aps []*lab.AP, more string) *lab.Daem
 	for _, d := range daemons {
 		d.Reload(peersUCI(peersKey, more))
 	}
-	watch(lab.Pick(25*time.Second, 2*time.Minute))
+	watch(lab.Pick(25*time.Second, time.Minute))
 
 	slices.Sort(channels)
 	for i := 1; i < len(channels); i++ {

@@ -32,6 +32,8 @@ func (d *Daemon) wireMobility() {
 		}
 	})
 	d.neighbors.OnRoam(d.steerer.Roamed)
+	d.monitor.StayHome(d.steerer.Busy)
+	d.doctor(d.steerer.Diagnose)
 	d.task("probes", d.followProbes)
 
 	d.method(api.Write("move_station", d.moveStation), api.View("mobility", func() api.Mobility {

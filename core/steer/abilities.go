@@ -15,7 +15,8 @@ type abilities struct {
 	inquired                bool
 	transition, measurement model.Maybe[bool]
 	passiveOnly             bool
-	unanswered              int // rounds of beacon requests in a row
+	unanswered              int           // rounds of beacon requests in a row
+	measured                model.Seconds // when the last of them ended
 }
 
 // inquire finds out in the background, once per association, what st announced.

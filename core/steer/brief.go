@@ -9,12 +9,8 @@ import (
 	"smartap/core/steer/arp"
 )
 
-const (
-	// watchFor is long enough to see every packet stream of a call.
-	watchFor = 100 * time.Millisecond
-	// A station is taken to remember for scanLife what it has reported.
-	scanLife model.Seconds = 1
-)
+// watchFor is long enough to see every packet stream of a call.
+const watchFor = 100 * time.Millisecond
 
 // brief prepares a station for a move, so that its traffic suffers less. It has
 // the station measure the target: otherwise it would scan on being asked to go,
@@ -34,11 +30,9 @@ func (j *journey) brief(ctx context.Context) {
 	}
 
 	j.mu.Lock()
-	cand := c.heard[to]
-	needless := cand.By == model.HeardByReport && j.cfg.Clock()-cand.At < scanLife
-	able := c.measures()
+	able := c.measures(j.cfg.Clock())
 	j.mu.Unlock()
-	if able && !needless {
+	if able { // even if it just has: it keeps only its last measurement
 		j.measure(ctx, j.station, c, []int{to.Channel.Freq})
 	}
 }

@@ -29,9 +29,11 @@ type history struct {
 	// among them.
 	Failures int `json:"failures"`
 	Refusals int `json:"refusals"`
-	// From is the BSS that it was on before this one.
-	From  model.Target `json:"from"`
-	Bands []model.Band `json:"bands"`
+	// From is the BSS that it was on before this one, and Steered is set unless
+	// it left of its own accord.
+	Steered bool         `json:"steered"`
+	From    model.Target `json:"from"`
+	Bands   []model.Band `json:"bands"`
 }
 
 // shifted returns h with d added to its times.
@@ -73,7 +75,7 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 		return
 	}
 	now := s.cfg.Clock()
-	if within(c.Asked, now, credit) && c.Failures > 0 {
+	if c.Steered = within(c.Asked, now, credit) && c.Failures > 0; c.Steered {
 		c.Moved, c.Failures = model.Known(now), 0
 		if !within(c.Forced, now, credit) {
 			c.Refusals = 0

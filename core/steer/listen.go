@@ -227,5 +227,8 @@ func (h *hearing) note(cand model.Candidate) {
 		c.heard = make(map[model.Target]model.Candidate)
 	}
 	cand.Signal = float64(h.station.Signal.Value) + cand.Gain
+	if last := c.heard[cand.Target]; same(cand.Target, c.From) && cand.At > last.At && cand.Channel.Band() == c.at.Channel.Band() {
+		c.motion.compare(cand.Gain, cand.At-last.At)
+	}
 	c.heard[cand.Target] = cand
 }

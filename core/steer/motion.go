@@ -14,6 +14,7 @@ type motion struct {
 	jitter  float64 // mean step between samples
 	level   float64 // smoothed
 	start   float64 // the level on arrival
+	behind  float64 // the smoothed gain of the BSS that it came from
 
 	moved bool
 	// misplaced is set if it arrived to a poor signal, so that moving it here
@@ -47,3 +48,13 @@ func (m *motion) observe(now model.Seconds, signal float64) {
 	m.moved = m.moved || math.Abs(m.level-m.start) > stray+m.jitter
 	m.misplaced = m.start < poor
 }
+
+// compare takes a measurement of the BSS that the station came from, made some
+// time after the last. Measurements far apart are independent, and weigh more.
+func (m *motion) compare(gain float64, after model.Seconds) {
+	m.behind += (gain - m.behind) * min(max(float64(after)/12, 1.0/12), 1.0/4)
+}
+
+// regrets reports whether the BSS that the station came from is now better by
+// more than fading explains. That shows a walk sooner than its own signal does.
+func (m *motion) regrets() bool { return m.behind > 12 }

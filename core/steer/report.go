@@ -16,8 +16,9 @@ const (
 	// reportBurst/reportCost rounds as often as a plugin likes.
 	reportCost  model.Seconds = 10
 	reportBurst model.Seconds = 400
-	// One that leaves maxUnanswered rounds in a row unanswered is asked no more.
-	maxUnanswered = 3
+	// One that leaves maxUnanswered rounds in a row unanswered is not asked until askAgain.
+	maxUnanswered               = 3
+	askAgain      model.Seconds = 3600
 
 	// reportTimeout is the wait for a report, and reportLull for the next of
 	// the same answer. The lull also lets the station catch up on its traffic.
@@ -27,13 +28,15 @@ const (
 )
 
 // measures reports whether c may be sent beacon requests.
-func (c *client) measures() bool { return c.measurement.Or(true) && c.unanswered < maxUnanswered }
+func (c *client) measures(now model.Seconds) bool {
+	return c.measurement.Or(true) && (c.unanswered < maxUnanswered || now-c.measured > askAgain)
+}
 
 // mayAsk reports whether this round may include beacon requests.
 func (h *hearing) mayAsk(now model.Seconds) bool {
 	c := h.client
 	trial := c.measuring
-	return !h.observe && c.measures() && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
+	return !h.observe && c.measures(now) && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
 }
 
 // askStation has the station measure the beacons of targets. It measures ours
@@ -88,7 +91,7 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c.reports, c.passiveOnly = nil, passive
+	c.reports, c.passiveOnly, c.measured = nil, passive, s.cfg.Clock()
 	switch {
 	case len(all) > 0:
 		c.measurement, c.unanswered = model.Known(true), 0

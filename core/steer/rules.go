@@ -163,7 +163,7 @@ func (s *Steerer) held(now model.Seconds, st *model.Station, c *client) error {
 // unless the station has gone somewhere since. This is what ends a quarrel
 // between two policies, two APs, or us and the station.
 func (s *Steerer) returning(now model.Seconds, c *client, to model.Target) error {
-	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.misplaced {
+	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.misplaced || c.Steered && c.motion.regrets() {
 		return nil
 	}
 	if band := to.Channel.Band(); same(to, c.From) || band == c.From.Channel.Band() && band != c.at.Channel.Band() {

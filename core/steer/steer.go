@@ -99,6 +99,19 @@ func (s *Steerer) SetSeamless(m Seamless) {
 	s.seamless = m
 }
 
+// Busy reports whether a station is being moved or asked to measure, so that the
+// serving radios should stay on their channels.
+func (s *Steerer) Busy() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, c := range s.clients {
+		if c.arrivals != nil || c.reports != nil {
+			return true
+		}
+	}
+	return false
+}
+
 // Event takes an event from the hostapd of iface. It does not block.
 func (s *Steerer) Event(iface string, e hostapd.Event) {
 	snap := s.cfg.Loop.Snapshot()

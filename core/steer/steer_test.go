@@ -83,6 +83,10 @@ func TestUnwillingPhone(t *testing.T) {
 				t.Errorf("%d requests, %d disconnections", len(p.requests), p.disconnected)
 			}
 
+			if found := a.Diagnose(a.loop.Snapshot()); len(found) != 1 || a.Busy() {
+				t.Errorf("busy %v; the doctor says %v", a.Busy(), found)
+			}
+
 			s.with(func(p *phone) { p.answer = nil })
 			wantEvent(t, a.order(phoneMAC, "AP2"), model.Done, "arrived")
 		})
@@ -140,6 +144,16 @@ func TestExclusions(t *testing.T) {
 	}
 }
 
+func TestMisspeltExclusion(t *testing.T) {
+	simulate(t, "", func(t *testing.T, s *site) {
+		a := s.add(2412, -50)
+		s.start("exclude_ssid", "Net")
+		if found := a.Diagnose(a.loop.Snapshot()); len(found) != 1 || found[0].Text != "exclude_ssid names 'Net', which is not served here" {
+			t.Errorf("the doctor says %v", found)
+		}
+	})
+}
+
 func TestBudgets(t *testing.T) {
 	simulate(t, "a still phone is not sent back", func(t *testing.T, s *site) {
 		a, b := s.add(2412, -60), s.add(2437, -60)
@@ -151,6 +165,15 @@ func TestBudgets(t *testing.T) {
 		s.with(func(p *phone) { p.signal[p.at] -= 10 })
 		if p := s.after(10 * time.Second); len(p.requests) != 2 {
 			t.Errorf("%d moves after it walked away", len(p.requests))
+		}
+	})
+	simulate(t, "unless the other AP has become far better", func(t *testing.T, s *site) {
+		a, _ := s.add(2412, -70), s.add(2437, -70)
+		s.start()
+		wantEvent(t, a.order(phoneMAC, "ap2"), model.Done, "")
+		s.with(func(p *phone) { p.signal[a.bss[0]] = -45 })
+		if p := s.after(time.Minute); p.at.ap != a {
+			t.Error("it was held 25 dB below the other AP")
 		}
 	})
 	simulate(t, "unless the move was a mistake", func(t *testing.T, s *site) {
@@ -198,7 +221,7 @@ func TestBudgets(t *testing.T) {
 		_, b := s.add(2412, -80), s.add(2437, -60)
 		b.noSpare, s.phone.mute = true, true
 		s.start()
-		if p := s.after(time.Hour); p.beaconAsks != maxUnanswered {
+		if p := s.after(55 * time.Minute); p.beaconAsks != maxUnanswered {
 			t.Errorf("%d beacon requests", p.beaconAsks)
 		}
 	})

@@ -7,27 +7,31 @@ import (
 )
 
 const (
-	// minPackets is the traffic, per second, below which retries mean little.
-	minPackets = 10
+	// minTransmissions is the traffic, per second, below which retries mean little.
+	minTransmissions = 10
 	// retriesFor is how long they must stay high.
 	retriesFor model.Seconds = 10
 )
 
-// retries follows the share of transmissions to a station that are repeats.
+// retries follows the transmissions to a station, per second and smoothed:
+// interference makes TCP come in fits and starts.
 type retries struct {
-	share float64 // smoothed
-	high  spell
+	repeats, all float64
+	high         spell
 }
 
 func (r *retries) observe(now model.Seconds, st *model.Station, set *Settings) {
 	t := st.Traffic.Value
-	if !st.Traffic.Known || !t.Retries.Known || t.TxPackets < minPackets {
+	if !st.Traffic.Known || !t.Retries.Known {
 		*r = retries{}
 		return
 	}
-	r.share += (t.Retries.Value/(t.Retries.Value+t.TxPackets) - r.share) / 3
-	r.high.observe(now, 100*r.share >= float64(set.RetryThreshold))
+	r.repeats += (t.Retries.Value - r.repeats) / 4
+	r.all += (t.Retries.Value + t.TxPackets - r.all) / 4
+	r.high.observe(now, r.all >= minTransmissions && r.percent() >= float64(set.RetryThreshold))
 }
+
+func (r *retries) percent() float64 { return 100 * r.repeats / r.all }
 
 // A spell times how long a condition has held.
 type spell struct {
@@ -53,7 +57,7 @@ func (interference) worry(sub *subject) *model.Proposal {
 	if sub.retries.high.length() < retriesFor || sub.level < float64(sub.settings.Threshold) {
 		return nil
 	}
-	percent := 100 * sub.retries.share
+	percent := sub.retries.percent()
 	return &model.Proposal{
 		Reason: fmt.Sprintf("%.0f%% of the frames to it are retries, at %.0f dBm", percent, sub.level),
 		Value:  percent, Threshold: float64(sub.settings.RetryThreshold),

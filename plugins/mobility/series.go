@@ -102,6 +102,7 @@ func (s series) roughness() fading {
 	// Three quarters of a normal variable lie within 1.15 deviations, and a
 	// bend has six times the variance of a sample.
 	depth := bends[len(bends)*3/4] / 1.15 / math.Sqrt(6)
+	depth *= 1 + 4/float64(len(bends)) // a few samples may be calm by luck
 	// Drivers average a signal over many frames, so fading that is still deep
 	// must be slow, and deeper than it looks from one second to the next.
 	const shallow = 2

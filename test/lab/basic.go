@@ -78,6 +78,16 @@ func (ap *AP) restrictHostapd(basic bool) {
 	}()
 }
 
+// Forget makes p, a hostapd, answer UNKNOWN COMMAND to those that begin with
+// these prefixes, until the next control socket appears on its node.
+func (p *Process) Forget(prefixes ...string) {
+	l := p.node.lab
+	l.t.Helper()
+	filter, err := commandFilter(slices.Concat(testingCommands, prefixes))
+	l.must(err)
+	l.must(p.filterDatagrams(filter))
+}
+
 // filterDatagrams attaches filter to each Unix datagram socket of p.
 func (p PID) filterDatagrams(filter []unix.SockFilter) error {
 	pidfd, err := unix.PidfdOpen(int(p), 0)

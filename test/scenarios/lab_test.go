@@ -77,8 +77,9 @@ func TestLabAirtime(t *testing.T) {
 	l := lab.New(t)
 	neighbour := nextDoor(l, 6, 20, 0.4)
 	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(1), Spare: true})
-	d := ap.Smartap("config plugin 'channel'\noption window '10'")
-	time.Sleep(12 * time.Second)
+	// A long dwell, since the medium may keep a neighbour's last 4 ms from each.
+	d := ap.Smartap("config plugin 'channel'\noption window '11'\noption dwell '1000'")
+	time.Sleep(13 * time.Second)
 
 	// smartap also counts the 34 µs that a sender waits before each frame.
 	c := neighbour.Counters()

@@ -120,16 +120,16 @@ func (m *Mark) String() string {
 	return fmt.Sprintf("queue %s %s %v as voice", calls, way, m.Station)
 }
 
-// An Access makes best effort on a radio wait at least AIFS slots and draw its
-// back-off from at least CWMin. With both zero it restores hostapd's values.
+// An Access makes the best effort of a radio's stations wait at least AIFS and
+// CWMin, and back off no further than CWMax. The radio's own queue follows. With
+// all three zero it restores hostapd's values.
 type Access struct {
 	Radio string `json:"radio"`
-	AIFS  int    `json:"aifs"`
-	CWMin int    `json:"cw_min"`
+	Contention
 }
 
 // Restores reports whether a undoes earlier changes.
-func (a *Access) Restores() bool { return a.AIFS == 0 && a.CWMin == 0 }
+func (a *Access) Restores() bool { return a.Contention == Contention{} }
 
 // Kind implements [Action].
 func (*Access) Kind() Kind { return KindAccess }
@@ -141,5 +141,5 @@ func (a *Access) String() string {
 	if a.Restores() {
 		return "restore channel access on " + a.Radio
 	}
-	return fmt.Sprintf("raise best effort on %s to AIFS %d and CWmin %d", a.Radio, a.AIFS, a.CWMin)
+	return fmt.Sprintf("raise best effort on %s to AIFS %d and CW %d-%d", a.Radio, a.AIFS, a.CWMin, a.CWMax)
 }

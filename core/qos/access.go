@@ -10,19 +10,24 @@ import (
 // maxAIFS is the most that a beacon can announce.
 const maxAIFS = 15
 
-// raised returns e with best effort waiting at least as long as a asks, and
+// raised returns e with best effort waiting at least as long as to asks, and
 // background as far behind it as before.
-func (e edca) raised(a model.Access) edca {
-	raise := func(bestEffort, background *model.Contention) {
-		longer := max(0, a.AIFS-bestEffort.AIFS)
-		for _, c := range []*model.Contention{bestEffort, background} {
-			c.AIFS = max(c.AIFS, min(c.AIFS+longer, maxAIFS))
-			// hostapd would keep a CWmin above CWmax, and not start again.
-			c.CWMin = max(c.CWMin, min(a.CWMin, c.CWMax))
-		}
+func (e edca) raised(to model.Contention) edca {
+	raise := func(c *model.Contention, longer, window int) {
+		c.AIFS = max(c.AIFS, min(c.AIFS+longer, maxAIFS))
+		// hostapd would keep a CWmin above CWmax, and not start again.
+		c.CWMin = max(c.CWMin, min(window, c.CWMax))
 	}
-	raise(&e[0].stations, &e[1].stations)
-	raise(&e[0].ap.Contention, &e[1].ap.Contention)
+	stations, ap := to.AIFS-e[0].stations.AIFS, to.AIFS-e[0].ap.AIFS
+	raise(&e[0].stations, stations, to.CWMin)
+	raise(&e[1].stations, stations, to.CWMin)
+	raise(&e[0].ap.Contention, ap, to.CWMin/2) // it sends for everybody
+	raise(&e[1].ap.Contention, ap, to.CWMin)
+	// A call that is stuck in best effort suffers most from the long waits after
+	// repeated collisions, which a wider first window alone makes longer still.
+	if c := &e[0].stations; to.CWMax != 0 {
+		c.CWMax = min(c.CWMax, max(c.CWMin, to.CWMax))
+	}
 	return e
 }
 
@@ -38,7 +43,8 @@ func (e edca) commands() []string {
 			fmt.Sprintf("SET %saifs %d", y.wmm, c.AIFS),
 			fmt.Sprintf("SET %scwmin %d", y.wmm, bits.Len(uint(c.CWMin))))
 	}
-	return commands
+	// Last, so that CWmin never exceeds it, on the way up or down.
+	return append(commands, fmt.Sprintf("SET %scwmax %d", yielding[0].wmm, bits.Len(uint(e[0].stations.CWMax))))
 }
 
 // setQueues applies e to a radio's own queues. hostapd does that only when it

@@ -38,6 +38,8 @@ func CheckAccess(s *model.Snapshot, a *model.Access) error {
 		return fmt.Errorf("AIFS must be from 2 to %d slots", maxAIFS)
 	case a.CWMin < 15 || a.CWMin > 255 || a.CWMin&(a.CWMin+1) != 0:
 		return errors.New("CWmin must be 15, 31, 63, 127 or 255 slots")
+	case a.CWMax < max(a.CWMin, 63) || a.CWMax > 1023 || a.CWMax&(a.CWMax+1) != 0:
+		return errors.New("CWmax must be 63, 127, 255, 511 or 1023 slots, and at least CWmin")
 	}
 	return nil
 }
@@ -75,10 +77,13 @@ func (s *Service) Access(ctx context.Context, a *model.Access) (err error) {
 			err = errOff
 			return
 		}
-		if s.raised[a.Radio] = (raise{*a, s.clock()}); a.Restores() {
-			delete(s.raised, a.Radio)
-		}
+		// Going by way of hostapd's values keeps every step between them valid.
+		delete(s.raised, a.Radio)
 		s.settle(ctx)
+		if !a.Restores() {
+			s.raised[a.Radio] = raise{a.Contention, s.clock()}
+			s.settle(ctx)
+		}
 		for _, n := range s.networks {
 			if n.radio == a.Radio {
 				err = errors.Join(err, s.failure(change{Kind: kindBeacon, place: n.place}))

@@ -49,12 +49,12 @@ func TestBaseline(t *testing.T) {
 	}
 }
 
-func TestRaisingNeverLowers(t *testing.T) {
+func TestRaising(t *testing.T) {
 	e := defaultBaseline().edca
 	e[0].stations = model.Contention{AIFS: 9, CWMin: 255, CWMax: 1023}
-	got := e.raised(model.Access{AIFS: 6, CWMin: 127})
+	got := e.raised(model.Contention{AIFS: 6, CWMin: 127, CWMax: 127})
 	for i, tt := range [][2]model.Contention{
-		{got[0].stations, e[0].stations},
+		{got[0].stations, {AIFS: 9, CWMin: 255, CWMax: 255}},
 		{got[1].stations, {AIFS: 7, CWMin: 127, CWMax: 1023}},
 		{got[0].ap.Contention, {AIFS: 6, CWMin: 63, CWMax: 63}},
 		{got[1].ap.Contention, {AIFS: 10, CWMin: 127, CWMax: 1023}},
@@ -73,9 +73,9 @@ func FuzzBaseline(f *testing.F) {
 		if m := b.qosMap.with(model.Voice, []uint8{0, 46, 0}); len(m)%2 != 0 || len(m) > 58 || m[0] != 0 || m[1] != 6 {
 			t.Errorf("bad map %v", m)
 		}
-		for i, e := range b.raised(model.Access{AIFS: 6, CWMin: 31}) {
+		for i, e := range b.raised(raiseAll.Contention) {
 			now, was := e.stations, b.edca[i].stations
-			if now.AIFS < was.AIFS || now.CWMin < was.CWMin || now.CWMin > max(was.CWMin, was.CWMax) {
+			if now.AIFS < was.AIFS || now.CWMin < was.CWMin || was.CWMin <= was.CWMax && now.CWMin > now.CWMax {
 				t.Errorf("%+v was raised to %+v", was, now)
 			}
 		}

@@ -68,7 +68,7 @@ type mark struct {
 
 // A raise is a [model.Access] in force.
 type raise struct {
-	model.Access
+	model.Contention
 	called model.Seconds // when the radio last had a call
 }
 
@@ -267,7 +267,7 @@ func (s *Service) publish() {
 			continue
 		}
 		r, raised := s.raised[n.radio]
-		now := n.base.raised(r.Access)[0]
+		now := n.base.raised(r.Contention)[0]
 		if !s.inForce(change{Kind: kindQueues, place: n.place}) {
 			now.ap = n.base.edca[0].ap
 		}

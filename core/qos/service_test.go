@@ -45,7 +45,7 @@ func pristine() map[string]string {
 		"uplink " + phone.String(): "[0 0 " + ranges,
 	}
 	for _, iface := range []string{"ap0", "ap1"} {
-		for key, value := range map[string]string{"be_aifs": "3", "be_cwmin": "4", "bk_aifs": "7", "bk_cwmin": "4"} {
+		for key, value := range map[string]string{"be_aifs": "3", "be_cwmin": "4", "be_cwmax": "10", "bk_aifs": "7", "bk_cwmin": "4"} {
 			m[iface+" wmm_ac_"+key] = value
 		}
 	}
@@ -203,7 +203,7 @@ func (a *ap) turn(n int) {
 
 var (
 	markCall = &model.Mark{Station: phone, Flows: []model.Flow{rtp}, Uplink: true}
-	raiseAll = &model.Access{Radio: "phy0", AIFS: 6, CWMin: 31}
+	raiseAll = &model.Access{Radio: "phy0", Contention: model.Contention{AIFS: 6, CWMin: 63, CWMax: 63}}
 )
 
 // protect does what the plugin would.
@@ -246,9 +246,10 @@ var (
 	weighted = map[string]string{"weight " + phone.String(): "512", "weight " + laptop.String(): "128"}
 	lent     = map[string]string{"uplink " + phone.String(): "[0 6 " + ranges}
 	yielded  = map[string]string{
-		"queue 1 best_effort": "{{6 31 63} 0}", "queue 1 background": "{{10 31 1023} 0}",
-		"ap0 wmm_ac_be_aifs": "6", "ap0 wmm_ac_be_cwmin": "5", "ap0 wmm_ac_bk_aifs": "10", "ap0 wmm_ac_bk_cwmin": "5",
-		"ap1 wmm_ac_be_aifs": "6", "ap1 wmm_ac_be_cwmin": "5", "ap1 wmm_ac_bk_aifs": "10", "ap1 wmm_ac_bk_cwmin": "5",
+		"queue 1 best_effort": "{{6 31 63} 0}", "queue 1 background": "{{10 63 1023} 0}",
+		"ap0 wmm_ac_be_cwmax": "6", "ap1 wmm_ac_be_cwmax": "6",
+		"ap0 wmm_ac_be_aifs": "6", "ap0 wmm_ac_be_cwmin": "6", "ap0 wmm_ac_bk_aifs": "10", "ap0 wmm_ac_bk_cwmin": "6",
+		"ap1 wmm_ac_be_aifs": "6", "ap1 wmm_ac_be_cwmin": "6", "ap1 wmm_ac_bk_aifs": "10", "ap1 wmm_ac_bk_cwmin": "6",
 	}
 )
 
@@ -261,7 +262,7 @@ func TestLifeOfACall(t *testing.T) {
 		a.protect()
 		a.turn(1)
 		a.expect("during the call", counting, mapped, weighted, lent, yielded)
-		if c, r := a.snap.QoS.Calls[0], a.snap.QoS.Access[0]; !c.Marked || !c.Uplink || !r.Raised || r.AP.AIFS != 6 || r.Stations.CWMin != 31 {
+		if c, r := a.snap.QoS.Calls[0], a.snap.QoS.Access[0]; !c.Marked || !c.Uplink || !r.Raised || r.AP.AIFS != 6 || r.Stations.CWMin != 63 {
 			a.t.Errorf("the snapshot shows %+v and %+v", c, r)
 		}
 
@@ -418,9 +419,12 @@ func TestChecks(t *testing.T) {
 				a.t.Errorf("%+v passed", m)
 			}
 		}
-		for _, r := range []model.Access{{Radio: "phy9"}, {Radio: "phy0", AIFS: 16, CWMin: 31}, {Radio: "phy0", AIFS: 6, CWMin: 32}, {Radio: "phy0", AIFS: 6, CWMin: 1023}} {
-			if CheckAccess(a.snap, &r) == nil {
-				a.t.Errorf("%+v passed", r)
+		if CheckAccess(a.snap, &model.Access{Radio: "phy9"}) == nil {
+			a.t.Error("an unknown radio passed")
+		}
+		for _, c := range [][3]int{{16, 31, 63}, {6, 32, 63}, {6, 1023, 1023}, {6, 127, 63}, {6, 15, 15}} {
+			if CheckAccess(a.snap, &model.Access{Radio: "phy0", Contention: model.Contention{AIFS: c[0], CWMin: c[1], CWMax: c[2]}}) == nil {
+				a.t.Errorf("%v passed", c)
 			}
 		}
 	})

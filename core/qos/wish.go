@@ -45,7 +45,7 @@ type wish struct {
 // A version tells one wish for a change from another.
 type version struct {
 	epoch  epoch
-	access model.Access
+	access model.Contention
 	dscps  string
 }
 
@@ -63,20 +63,20 @@ func (s *Service) wishes() []wish {
 	}
 	var wishes []wish
 	for _, n := range s.networks {
-		add := func(k kind, a model.Access, apply func(context.Context) error) {
+		add := func(k kind, a model.Contention, apply func(context.Context) error) {
 			wishes = append(wishes, wish{change: change{Kind: k, place: n.place}, version: version{epoch: n.epoch, access: a}, apply: apply})
 		}
-		add(kindMap, model.Access{}, func(context.Context) error {
+		add(kindMap, model.Contention{}, func(context.Context) error {
 			return s.sys.setQoSMap(n.Ifindex, n.base.qosMap.with(model.Background, s.cfg.BulkDSCP).with(model.Voice, s.cfg.VoiceDSCP))
 		})
 		r, ok := s.raised[n.radio]
 		if !ok {
 			continue
 		}
-		e := n.base.raised(r.Access)
-		add(kindBeacon, r.Access, func(ctx context.Context) error { return s.sys.tell(ctx, n.Iface, e.commands()) })
+		e := n.base.raised(r.Contention)
+		add(kindBeacon, r.Contention, func(ctx context.Context) error { return s.sys.tell(ctx, n.Iface, e.commands()) })
 		if n.first {
-			add(kindQueues, r.Access, func(context.Context) error { return e.setQueues(s.sys, n.Ifindex) })
+			add(kindQueues, r.Contention, func(context.Context) error { return e.setQueues(s.sys, n.Ifindex) })
 		}
 	}
 	for i := range s.view.Stations {
@@ -93,7 +93,7 @@ func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
 		after = s.view.Now - connected - 2 // the kernel rounds, and the monitor lags
 	}
 	add := func(k kind, dscps []uint8, apply func(context.Context) error) {
-		wishes = append(wishes, wish{change{k, n.place, st.MAC}, version{n.epoch, model.Access{}, string(dscps)}, after, apply})
+		wishes = append(wishes, wish{change{k, n.place, st.MAC}, version{n.epoch, model.Contention{}, string(dscps)}, after, apply})
 	}
 	if weight := s.cfg.weightOf(st); weight != 0 && !n.base.weights {
 		add(kindWeight, nil, func(context.Context) error { return s.sys.setWeight(n.Ifindex, st.MAC, uint16(weight)) })

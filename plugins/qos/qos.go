@@ -22,6 +22,11 @@ const (
 	penalty model.Seconds = 30
 	// calm is the part of Settings.Busy below which a busy channel has cleared.
 	calm = 0.6
+	// maxForeign is the share of the time that other networks may use while our
+	// best effort yields. They do not, so beyond it we would only give them our
+	// airtime. Yielding swells their share, hence the long wait before another try.
+	maxForeign                = 0.3
+	foreignWait model.Seconds = 120
 )
 
 // A Plugin is the QoS plugin.
@@ -29,6 +34,7 @@ type Plugin struct {
 	settings Settings
 
 	needed map[string]model.Seconds    // by radio: when a call last met a busy channel
+	shared map[string]model.Seconds    // by radio: when others last used more than maxForeign
 	greedy map[model.MAC]model.Seconds // when a caller last sent more than its cap
 	asked  map[string]model.Seconds    // by summary: what we want and have not seen yet
 }
@@ -39,6 +45,7 @@ func New() *Plugin {
 	return &Plugin{
 		settings: defaults,
 		needed:   make(map[string]model.Seconds),
+		shared:   make(map[string]model.Seconds),
 		greedy:   make(map[model.MAC]model.Seconds),
 	}
 }
@@ -55,6 +62,7 @@ func (p *Plugin) Configure(options []option.Value) error {
 // Analyze implements [sdk.Plugin].
 func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 	maps.DeleteFunc(p.needed, func(_ string, at model.Seconds) bool { return s.Now-at >= p.settings.Hold })
+	maps.DeleteFunc(p.shared, func(_ string, at model.Seconds) bool { return s.Now-at >= foreignWait })
 	maps.DeleteFunc(p.greedy, func(_ model.MAC, at model.Seconds) bool { return s.Now-at >= penalty })
 
 	var wanted []model.Proposal
@@ -77,7 +85,7 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 	if radio == nil || !radio.Up {
 		return model.Proposal{}, false
 	}
-	_, busy := s.Load(radio)
+	used, busy := s.Load(radio)
 	proposal := model.Proposal{Value: busy.Or(0), Threshold: p.settings.Busy}
 	if _, held := p.needed[radio.Name]; held || inForce.Raised {
 		proposal.Threshold *= calm
@@ -89,12 +97,19 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 	}
 
 	_, needed := p.needed[radio.Name]
-	raise := needed && p.settings.Adapt
+	foreign := busy.Or(0) - used.Or(busy.Or(0))
+	if needed && foreign > maxForeign {
+		p.shared[radio.Name] = s.Now
+	}
+	_, shared := p.shared[radio.Name]
+	raise := needed && !shared && p.settings.Adapt
 	proposal.Access = &model.Access{Radio: radio.Name}
 	switch {
 	case raise:
-		proposal.Access.AIFS, proposal.Access.CWMin = p.settings.AIFS, p.settings.CWMin
+		proposal.Access.Contention = p.settings.Raised
 		proposal.Reason = "a call runs on a busy channel"
+	case shared:
+		proposal.Reason, proposal.Value, proposal.Threshold = "other networks would take the airtime", foreign, maxForeign
 	case calling:
 		proposal.Reason = "the channel is no longer busy"
 	default:

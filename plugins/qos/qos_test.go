@@ -28,10 +28,11 @@ func options(text string) (values []option.Value) {
 
 // A second is the state of a radio with one phone.
 type second struct {
-	busy float64
-	call bool
-	dscp uint8
-	kbps float64 // that the phone sends
+	busy    float64
+	foreign float64 // the part of busy that is not ours
+	call    bool
+	dscp    uint8
+	kbps    float64 // that the phone sends
 }
 
 // play runs the plugin for 100 s and lists its proposals, which take effect if act is set.
@@ -48,7 +49,7 @@ func play(t *testing.T, settings string, act bool, at func(now int) second) (log
 		s := &model.Snapshot{
 			Now:      model.Seconds(now),
 			Radios:   []model.Radio{{Name: "phy0", Up: true, Busy: model.Known(state.busy)}},
-			Stations: []model.Station{{MAC: phone, Radio: "phy0", Call: state.call, Traffic: model.Known(model.Traffic{RxBytes: state.kbps * 125})}},
+			Stations: []model.Station{{MAC: phone, Radio: "phy0", Call: state.call, Traffic: model.Known(model.Traffic{RxBytes: state.kbps * 125, Airtime: model.Known(state.busy - state.foreign)})}},
 			QoS:      model.QoS{Detecting: true, Access: []model.RadioAccess{{Radio: "phy0", Raised: raised}}},
 		}
 		if call.Up.DSCP = state.dscp; state.call {
@@ -84,18 +85,18 @@ func TestDecisions(t *testing.T) {
 	}{
 		{name: "busy without a call", at: func(int) second { return second{busy: 1} }},
 		{name: "a call on a quiet channel", at: func(int) second { return second{busy: 0.4, call: true} }, want: []string{"0 mark"}},
-		{name: "a call on a busy channel", at: busyCall, want: []string{"5 access 6 31", "5 mark both", "44 access 0 0"}},
-		{name: "other values", settings: "aifs=8,cw_min=63,hold=5,uplink=0", at: busyCall, want: []string{"5 access 8 63", "5 mark", "34 access 0 0"}},
+		{name: "a call on a busy channel", at: busyCall, want: []string{"5 access 6 63", "5 mark both", "44 access 0 0"}},
+		{name: "other values", settings: "aifs=8,cw_min=127,hold=5,uplink=0", at: busyCall, want: []string{"5 access 8 127", "5 mark", "34 access 0 0"}},
 		{name: "without adapting", settings: "adapt=0", at: busyCall, want: []string{"5 mark both"}},
 		{
 			name: "a phone that marks its call",
 			at:   func(int) second { return second{busy: 0.9, call: true, dscp: 46} },
-			want: []string{"0 access 6 31", "0 mark"},
+			want: []string{"0 access 6 63", "0 mark"},
 		},
 		{
 			name: "load around the threshold",
 			at:   func(now int) second { return second{busy: 0.55 - 0.2*float64(min(now, 1)), call: true} },
-			want: []string{"0 access 6 31", "0 mark both"},
+			want: []string{"0 access 6 63", "0 mark both"},
 		},
 		{
 			name: "load in bursts, then none",
@@ -105,7 +106,22 @@ func TestDecisions(t *testing.T) {
 				}
 				return second{call: true}
 			},
-			want: []string{"0 access 6 31", "0 mark both", "65 access 0 0", "65 mark"},
+			want: []string{"0 access 6 63", "0 mark both", "65 access 0 0", "65 mark"},
+		},
+		{
+			name: "a busy neighbour",
+			at:   func(int) second { return second{busy: 0.9, foreign: 0.5, call: true} },
+			want: []string{"0 mark both"},
+		},
+		{
+			name: "a neighbour that takes what we yield",
+			at: func(now int) second {
+				if now == 3 {
+					return second{busy: 0.9, foreign: 0.5, call: true}
+				}
+				return second{busy: 0.9, foreign: 0.2, call: true}
+			},
+			want: []string{"0 access 6 63", "0 mark both", "3 access 0 0"},
 		},
 		{
 			name: "a caller that uploads",
@@ -115,7 +131,7 @@ func TestDecisions(t *testing.T) {
 				}
 				return second{busy: 1, call: true, kbps: 80}
 			},
-			want: []string{"0 access 6 31", "0 mark both", "10 mark", "49 mark both"},
+			want: []string{"0 access 6 63", "0 mark both", "10 mark", "49 mark both"},
 		},
 		{
 			name: "observed", observe: true,
@@ -169,7 +185,7 @@ func FuzzSettings(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		s, err := ParseSettings(options(text))
 		bad := func(d uint8) bool { return d == 0 || d > 63 }
-		if err == nil && (s.CWMin&(s.CWMin+1) != 0 || slices.ContainsFunc(slices.Concat(s.VoiceDSCP, s.BulkDSCP), bad)) {
+		if err == nil && (s.Raised.CWMin > s.Raised.CWMax || slices.ContainsFunc(slices.Concat(s.VoiceDSCP, s.BulkDSCP), bad)) {
 			t.Errorf("accepted %+v", s)
 		}
 	})

@@ -20,12 +20,12 @@ type Settings struct {
 	// VoiceCap is how much voice a station gets in each direction, in kbit/s.
 	VoiceCap int
 
-	// Adapt raises best effort to AIFS and CWMin while a call runs on a channel
+	// Adapt gives best effort the parameters Raised while a call runs on a channel
 	// that is in use for the share Busy of the time, and for Hold afterwards.
-	Adapt       bool
-	AIFS, CWMin int
-	Busy        float64
-	Hold        model.Seconds
+	Adapt  bool
+	Raised model.Contention
+	Busy   float64
+	Hold   model.Seconds
 
 	// Uplink asks the callers on a busy channel to send as voice.
 	Uplink bool
@@ -39,11 +39,9 @@ func (s *Settings) Options() option.Set {
 		option.Words("bulk_dscp", &s.BulkDSCP, dscps, parseDSCP),
 		option.Int("voice_cap", &s.VoiceCap, 128, 100_000, "kbit/s"),
 		option.Bool("adapt", &s.Adapt),
-		option.Int("aifs", &s.AIFS, 3, 11, "slots"),
-		option.Func("cw_min", &s.CWMin, "15, 31, 63, 127 or 255 slots", func(text string) (int, bool) {
-			n, ok := option.IntRange(15, 255)(text)
-			return n, ok && n&(n+1) == 0
-		}),
+		option.Int("aifs", &s.Raised.AIFS, 3, 11, "slots"),
+		option.Func("cw_min", &s.Raised.CWMin, "15, 31, 63, 127 or 255 slots", window(15, 255)),
+		option.Func("cw_max", &s.Raised.CWMax, "63, 127, 255, 511 or 1023 slots", window(63, 1023)),
 		option.Float("busy", &s.Busy, 0.05, 1, "(a share of the time)"),
 		option.Seconds("hold", &s.Hold, 1, 300),
 		option.Bool("uplink", &s.Uplink),
@@ -58,8 +56,7 @@ func ParseSettings(values []option.Value) (Settings, error) {
 		VoiceCap:  1000,
 		Adapt:     true,
 		// Voice waits 2 slots and draws at most 3 more, so 6 never beats it.
-		AIFS:   6,
-		CWMin:  31,
+		Raised: model.Contention{AIFS: 6, CWMin: 63, CWMax: 63},
 		Busy:   0.5,
 		Hold:   15,
 		Uplink: true,
@@ -67,6 +64,7 @@ func ParseSettings(values []option.Value) (Settings, error) {
 	if err := s.Options().Apply(values); err != nil {
 		return Settings{}, err
 	}
+	s.Raised.CWMax = max(s.Raised.CWMax, s.Raised.CWMin)
 	if len(s.VoiceDSCP)+len(s.BulkDSCP) > maxCodePoints {
 		return Settings{}, option.Errorf(values, "voice_dscp", "with bulk_dscp it may hold at most %d DSCPs", maxCodePoints)
 	}
@@ -76,6 +74,14 @@ func ParseSettings(values []option.Value) (Settings, error) {
 		}
 	}
 	return s, nil
+}
+
+// window returns a parser of contention windows, which are powers of two less one.
+func window(lo, hi int) func(string) (int, bool) {
+	return func(text string) (int, bool) {
+		n, ok := option.IntRange(lo, hi)(text)
+		return n, ok && n&(n+1) == 0
+	}
 }
 
 var dscpNames = map[string]uint8{

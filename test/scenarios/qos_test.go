@@ -31,7 +31,7 @@ func qosSettings(options ...string) string {
 // The parameters of best effort at a station, as hostapd and as the plugin sets them.
 var (
 	qosNormal = medium.EDCA{AIFS: 3, CWMin: 15, CWMax: 1023}
-	qosRaised = medium.EDCA{AIFS: 6, CWMin: 31, CWMax: 1023}
+	qosRaised = medium.EDCA{AIFS: 6, CWMin: 63, CWMax: 63}
 )
 
 // qosTIDs counts the delivered data frames of each station by TID.
@@ -188,12 +188,11 @@ func TestQosUploads(t *testing.T) { newQosTrial(t, 4, true).compare() }
 //lab:bench
 func TestQosMeasures(t *testing.T) {
 	q := newQosTrial(t, 4, true)
-	off := q.measure("off", "enabled 0")
-	q.measure("queue only", "adapt 0", "uplink 0")
+	plain := q.measure("queue only", "adapt 0", "uplink 0")
 	deaf := q.measure("queue and access", "uplink 0")
 	q.measure("queue and uplink", "adapt 0")
-	if deaf.p99 > off.p99 {
-		t.Errorf("a phone that ignores the QoS map is worse off: %v, against %v", deaf.p99, off.p99)
+	if deaf.p99 >= 30*time.Millisecond || plain.p99 < 30*time.Millisecond {
+		t.Errorf("a phone that ignores the QoS map has %v when best effort yields and %v when not; want only the first under 30 ms", deaf.p99, plain.p99)
 	}
 }
 

@@ -2,6 +2,7 @@ package nl80211
 
 import (
 	"encoding/binary"
+	"errors"
 
 	"golang.org/x/sys/unix"
 
@@ -54,7 +55,16 @@ func (c *Client) AddStation(ifindex int, p StationParams) error {
 			})
 		}
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	// Any frame for a WMM station, even one that is then dropped as unauthorized,
+	// makes mac80211 ask it to aggregate. If it is not there to answer, its
+	// traffic is held up for a second. The driver is not told of this change.
+	if err := c.setFlags("add a station", ifindex, p.MAC, WMM, 0); err != nil {
+		return errors.Join(err, c.DeleteStation(ifindex, p.MAC))
+	}
+	return nil
 }
 
 func encodeFlags(e *encoder, mask, set StationFlags) {
@@ -62,14 +72,18 @@ func encodeFlags(e *encoder, mask, set StationFlags) {
 	e.Bytes(unix.NL80211_ATTR_STA_FLAGS2, binary.NativeEndian.AppendUint32(b, uint32(set)))
 }
 
-// Authorize lets a station pass data. The kernel then sends a frame in its
-// name, from which bridges and switches learn where it is.
-func (c *Client) Authorize(ifindex int, mac model.MAC) error {
-	_, err := c.do("authorize a station", unix.NL80211_CMD_SET_STATION, ifindex, func(e *encoder) {
+func (c *Client) setFlags(what string, ifindex int, mac model.MAC, mask, set StationFlags) error {
+	_, err := c.do(what, unix.NL80211_CMD_SET_STATION, ifindex, func(e *encoder) {
 		e.Bytes(unix.NL80211_ATTR_MAC, mac[:])
-		encodeFlags(e, Authorized, Authorized)
+		encodeFlags(e, mask, set)
 	})
 	return err
+}
+
+// Authorize lets a station that was added with p pass data. The kernel then
+// sends a frame in its name, from which bridges and switches learn where it is.
+func (c *Client) Authorize(ifindex int, p StationParams) error {
+	return c.setFlags("authorize a station", ifindex, p.MAC, Authorized|WMM, Authorized|p.Flags&WMM)
 }
 
 // SetPairwiseKey installs a station's CCMP key, with packet numbers from zero.

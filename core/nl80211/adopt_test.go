@@ -2,6 +2,7 @@ package nl80211
 
 import (
 	"encoding/binary"
+	"errors"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -9,15 +10,22 @@ import (
 	"smartap/core/model"
 )
 
-func TestAddedStationIsNotAuthorized(t *testing.T) {
-	var got attrs
-	c, _ := fakeKernel(func(_ uint8, req attrs) ([]attrs, error) { got = req; return nil, nil })
-	err := c.AddStation(7, StationParams{MAC: testMAC, AID: 300, Flags: WMM | Authorized, QoSInfo: 0x2f, Rates: []byte{12}})
-	flags, wme := got.get(unix.NL80211_ATTR_STA_FLAGS2), got.get(unix.NL80211_ATTR_STA_WME)
+func TestStationHasNoWMMUntilAuthorized(t *testing.T) {
+	var requests []attrs
+	var flags []StationFlags
+	c, _ := fakeKernel(func(_ uint8, req attrs) ([]attrs, error) {
+		requests = append(requests, req)
+		flags = append(flags, StationFlags(binary.NativeEndian.Uint32(req.get(unix.NL80211_ATTR_STA_FLAGS2)[4:])))
+		return nil, nil
+	})
+	p := StationParams{MAC: testMAC, AID: 300, Flags: WMM | Authorized, QoSInfo: 0x2f, Rates: []byte{12}}
+	err := errors.Join(c.AddStation(7, p), c.Authorize(7, p))
+	same(t, flags, err, []StationFlags{WMM, 0, WMM | Authorized})
+	added, wme := requests[0], requests[0].get(unix.NL80211_ATTR_STA_WME)
 	same(t, []any{
-		got.int(unix.NL80211_ATTR_STA_AID), got.has(unix.NL80211_ATTR_HT_CAPABILITY), StationFlags(binary.NativeEndian.Uint32(flags[4:])),
+		added.int(unix.NL80211_ATTR_STA_AID), added.has(unix.NL80211_ATTR_HT_CAPABILITY),
 		wme.int(unix.NL80211_STA_WME_UAPSD_QUEUES), wme.int(unix.NL80211_STA_WME_MAX_SP),
-	}, err, []any{300, false, WMM, 15, 1})
+	}, nil, []any{300, false, 15, 1})
 }
 
 func TestTIDsInUse(t *testing.T) {

@@ -389,7 +389,8 @@ func (d *departure) renew(ctx context.Context) error {
 	d.mu.Lock()
 	err := errors.New("it has left")
 	if _, current := st.current(); current {
-		err = errors.Join(k.DeleteStation(index, st.MAC), k.AddStation(index, d.session.Station(st.MAC)), k.Authorize(index, st.MAC))
+		p := d.session.Station(st.MAC)
+		err = errors.Join(k.DeleteStation(index, st.MAC), k.AddStation(index, p), k.Authorize(index, p))
 		info, _ := k.Station(index, st.MAC) // without it, the station is as good as gone
 		st.Joined = info.AssociatedAt.Value
 	}

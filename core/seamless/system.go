@@ -39,7 +39,7 @@ type kernel interface {
 	Station(ifindex int, mac model.MAC) (nl80211.Station, error)
 	AddStation(ifindex int, p nl80211.StationParams) error
 	SetPairwiseKey(ifindex int, mac model.MAC, key []byte) error
-	Authorize(ifindex int, mac model.MAC) error
+	Authorize(ifindex int, p nl80211.StationParams) error
 	PollStation(ifindex int, mac model.MAC) error
 	DeleteStation(ifindex int, mac model.MAC) error
 

@@ -254,7 +254,7 @@ func (a *arrival) run(wanted, unhurried context.Context) {
 		sleep(unhurried, patience)
 		if a.call(lease) {
 			b.endDownlink(mac, c.Downlink) // in case it missed the source's word
-			a.arrived = b.kernel.Authorize(b.index, mac) == nil
+			a.arrived = b.kernel.Authorize(b.index, a.st.Session.Station(mac)) == nil
 		}
 	}
 	if a.arrived {

@@ -298,8 +298,8 @@ func (p *process) SetPairwiseKey(ifindex int, mac model.MAC, key []byte) error {
 	})
 }
 
-func (p *process) Authorize(ifindex int, mac model.MAC) error {
-	return p.onStation(ifindex, mac, func(_ *fakeBSS, s *fakeStation) { s.Flags |= nl80211.Authorized })
+func (p *process) Authorize(ifindex int, params nl80211.StationParams) error {
+	return p.onStation(ifindex, params.MAC, func(_ *fakeBSS, s *fakeStation) { s.Flags |= nl80211.Authorized })
 }
 
 func (p *process) DeleteStation(ifindex int, mac model.MAC) error {

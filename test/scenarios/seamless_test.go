@@ -1,0 +1,95 @@
+//go:build lab
+
+package scenarios
+
+import (
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"time"
+
+	"smartap/core/model"
+	"smartap/test/lab"
+)
+
+// seamlessCall moves a client in a call back and forth, and holds the gaps and
+// losses to the targets. With bystanders, each AP has another client in a call,
+// which must notice nothing.
+func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) {
+	r := newSeamlessRig(t, s)
+	var others []*lab.Client
+	if bystanders {
+		// They join first, so that the phone's association ID is free on both APs.
+		others = []*lab.Client{r.join("tv", 0, lab.ClientConfig{}), r.join("desk", 1, lab.ClientConfig{})}
+	}
+	phone := r.join("phone", 0, lab.ClientConfig{})
+	// The first AP takes a client back only once hostapd has forgotten it.
+	r.move(phone)
+	if s.style == model.Shared {
+		time.Sleep(5 * time.Second)
+	}
+
+	var calls []*lab.Call
+	var joins []int
+	for _, c := range others {
+		calls, joins = append(calls, r.Call(c, lab.G728)), append(joins, c.Associations())
+	}
+	began, chance := lab.Now(), rand.New(rand.NewPCG(r.Seed, 0))
+	var cost seamlessCost
+	var hangingUp sync.WaitGroup
+	for i := range moves {
+		// What a move costs depends on how the two directions interleave, so each
+		// meets another way. Silence between the moves is cheap to emulate.
+		time.Sleep(750*time.Millisecond + time.Duration(chance.Int64N(int64(100*time.Millisecond))))
+		phase := lab.G711.Interval * time.Duration(2*i+1) / time.Duration(2*moves)
+		call, from := r.Call(phone, lab.G711, lab.Phase(phase)), lab.Now()
+		time.Sleep(100 * time.Millisecond)
+		to := r.move(phone) + 150*time.Millisecond
+		time.Sleep(to - lab.Now())
+		hangingUp.Wait()
+		hangingUp.Go(func() {
+			call.Stop()
+			cost.add(call, from, to)
+		})
+	}
+	ended := lab.Now()
+	hangingUp.Wait()
+	cost.report(r.Lab, "")
+	cost.check(t)
+	if serving := r.kernels(phone); len(serving) != 1 {
+		t.Errorf("the phone is served by %v", serving)
+	}
+	for i, c := range others {
+		up, down := calls[i].Up.Stats(began, ended), calls[i].Down.Stats(began, ended)
+		delay := max(lab.Percentile(up.Delays, 100), lab.Percentile(down.Delays, 100))
+		r.Figure(c.Node.Name+" lost", float64(up.Lost+down.Lost), "packets")
+		r.Figure(c.Node.Name+" worst delay", lab.Milliseconds(delay), "ms")
+		if up.Lost+down.Lost > 0 || delay > 30*time.Millisecond || c.Associations() != joins[i] || c.AP() != r.aps[i] || len(r.switches(c)) > 0 {
+			t.Errorf("%s was disturbed", c.Node.Name)
+		}
+	}
+}
+
+// A call on WPA2 moves between two APs that share a BSSID.
+func TestSeamlessShared(t *testing.T) {
+	seamlessCall(t, seamlessSetup{style: model.Shared}, 10, lab.Pick(false, true))
+}
+
+// A call on WPA2 moves between two APs at 80 MHz, and its BSS with it.
+func TestSeamlessPerClient(t *testing.T) {
+	seamlessCall(t, seamlessSetup{style: model.PerClient, channels: [2]int{36, 149}, width: 80}, 10, lab.Pick(false, true))
+}
+
+// Fifty moves in each style, open and on WPA2, in both bands.
+//
+//lab:bench
+func TestSeamlessMoves(t *testing.T) {
+	for _, style := range []model.Style{model.Shared, model.PerClient} {
+		for _, security := range []lab.Security{lab.Open, lab.WPA2} {
+			for _, s := range []seamlessSetup{{}, {channels: [2]int{36, 149}, width: 80}} {
+				s.style, s.security = style, security
+				t.Run(s.String(), func(t *testing.T) { seamlessCall(t, s, 50, false) })
+			}
+		}
+	}
+}

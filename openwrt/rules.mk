@@ -21,14 +21,16 @@ NFPM := build/tools/nfpm-$(NFPM_VERSION)/nfpm
 $(NFPM):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 
-package test-package: export GO_BUILD := $(GO_BUILD)
+include openwrt/package/flags.mk
+package: export GO_BUILD := $(GO_BUILD) $(SMARTAP_GCFLAGS)
+test-package: export GO_BUILD := $(GO_BUILD)
 
 # Every architecture, or those named: make package ARCH=mipsel_24kc
 package: $(NFPM)
 	NFPM=$(NFPM) DIST="$(DIST)" PKG_VERSION=$(VERSION) PKG_RELEASE=$(PKG_RELEASE) \
 		SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) openwrt/package/build.sh $(ARCH)
 
-test-package: $(NFPM)
+test-package: $(NFPM) build
 	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
 
 # Other Linux systems
@@ -55,7 +57,7 @@ MIPS_TESTS := ./openwrt/uci ./openwrt/wireless ./ubus ./core/internal/bridge \
 
 test-mips:
 	$(call need,qemu-mips,qemu-user)
-	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat go test -trimpath -vet=off -exec qemu-mips $(MIPS_TESTS)
+	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat go test -trimpath $(SMARTAP_GCFLAGS) -vet=off -exec qemu-mips $(MIPS_TESTS)
 
 # LuCI
 

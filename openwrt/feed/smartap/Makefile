@@ -28,10 +28,12 @@ GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)
 
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk
+include $(SMARTAP_SOURCE)/openwrt/package/flags.mk
 
 # Static and without cgo, which is how smartap is tested.
 GO_PKG_TARGET_VARS+=CGO_ENABLED=0
 GO_PKG_DEFAULT_LDFLAGS:=-buildid=
+GO_PKG_INSTALL_ARGS+=$(SMARTAP_GCFLAGS)
 
 define Build/Prepare
 	$(CP) $(PKG_FILE_DEPENDS) $(PKG_BUILD_DIR)/

@@ -52,12 +52,12 @@ func serveAt(t *testing.T, path string, answer func(cmd string) string) *server 
 			}
 			switch cmd := string(buf[:n]); cmd {
 			case "PING":
-				conn.WriteToUnix([]byte("PONG\n"), from)
+				_, _ = conn.WriteToUnix([]byte("PONG\n"), from)
 			case "ATTACH":
-				conn.WriteToUnix([]byte("OK\n"), from)
+				_, _ = conn.WriteToUnix([]byte("OK\n"), from)
 				s.attached <- from
 			default:
-				conn.WriteToUnix([]byte(answer(cmd)), from)
+				_, _ = conn.WriteToUnix([]byte(answer(cmd)), from)
 			}
 		}
 	}()
@@ -141,7 +141,7 @@ func TestReplySocket(t *testing.T) {
 		group = 101
 	}
 	dir := filepath.Join(s.runDir, replyDir)
-	os.MkdirAll(dir, 0o700)
+	_ = os.MkdirAll(dir, 0o700)
 	serveAt(t, filepath.Join(dir, "0-dead"), echo).Close()
 	serveAt(t, filepath.Join(dir, "0-live"), echo)
 
@@ -168,7 +168,7 @@ func TestList(t *testing.T) {
 	dir := filepath.Dir(serve(t, echo).path)
 	serveAt(t, filepath.Join(dir, "global"), echo)
 	serveAt(t, filepath.Join(dir, "ap-mld0_link1"), echo)
-	os.WriteFile(filepath.Join(dir, "notes"), nil, 0o600)
+	_ = os.WriteFile(filepath.Join(dir, "notes"), nil, 0o600)
 	if got, err := List(dir); !cmp.Equal(got, []string{"ap-mld0_link1", "wlan0"}) {
 		t.Errorf("got %v, %v", got, err)
 	}
@@ -183,7 +183,7 @@ func TestEventStreamEndsWhenEventsMayBeMissed(t *testing.T) {
 		"struck off": func(*server, *Conn, *net.UnixAddr) {},
 		"closed":     func(_ *server, c *Conn, _ *net.UnixAddr) { c.Close() },
 		"stopping": func(s *server, _ *Conn, to *net.UnixAddr) {
-			s.WriteToUnix([]byte("<3>CTRL-EVENT-TERMINATING "), to)
+			_, _ = s.WriteToUnix([]byte("<3>CTRL-EVENT-TERMINATING "), to)
 		},
 		"slow reader": func(s *server, _ *Conn, to *net.UnixAddr) {
 			for err := error(nil); err == nil; {
@@ -205,7 +205,7 @@ func TestEventStreamEndsWhenEventsMayBeMissed(t *testing.T) {
 				t.Fatal(err)
 			}
 			to := <-s.attached
-			s.WriteToUnix([]byte("<3>AP-STA-CONNECTED 02:00:00:00:00:01 auth_alg=open"), to)
+			_, _ = s.WriteToUnix([]byte("<3>AP-STA-CONNECTED 02:00:00:00:00:01 auth_alg=open"), to)
 			ev := <-events
 			if mac, _ := ev.MAC(); ev.Name != "AP-STA-CONNECTED" || mac[5] != 1 || ev.Value("auth_alg") != "open" {
 				t.Errorf("got %+v", ev)

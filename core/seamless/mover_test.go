@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"smartap/core/model"
+	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/mgmt"
 	"smartap/core/seamless/internal/tap"
 )
@@ -157,7 +158,7 @@ func TestRefusals(t *testing.T) {
 	for why, spoil := range map[string]func(*world, *client){
 		"same association ID": func(w *world, _ *client) { w.join(1, 1) },
 		"another passphrase":  func(w *world, _ *client) { w.aps[1].passphrase = "something else"; w.aps[1].configure() },
-		"is off for":          func(w *world, _ *client) { w.aps[1].Configure(Settings{}) },
+		"not running":         func(w *world, _ *client) { w.aps[1].Configure(Settings{}) },
 		"address filter":      func(w *world, c *client) { w.change(func() { w.aps[1].denied = c.mac.String() + " VLAN_ID=0" }) },
 		"changing channel":    func(w *world, _ *client) { _, _ = w.aps[1].Hold(w.t.Context(), []string{"wlan0"}) },
 		"overlap": func(w *world, _ *client) {
@@ -205,6 +206,22 @@ func TestFramesFollowTheClient(t *testing.T) {
 		})
 		if err := c.move(0, 1); err != nil || string(c.received) != "late" {
 			w.t.Errorf("it received %q: %v", c.received, err)
+		}
+	})
+}
+
+func TestStationOfHostapdIsNeverAuthorized(t *testing.T) {
+	inWorld(t, model.Shared, psk, func(w *world) {
+		c := w.join(0, 1)
+		var joining *fakeStation
+		w.loseWhen(func() bool {
+			if b := w.aps[1].named("wlan0"); joining == nil && b.stations[c.mac] != nil && b.stations[c.mac].key != nil {
+				joining = w.addStation(b, c.mac)
+			}
+			return false
+		})
+		if err := c.move(0, 1); err == nil || joining.Flags.Has(nl80211.Authorized) {
+			w.t.Errorf("its flags are %b, and the move gave %v", joining.Flags, err)
 		}
 	})
 }

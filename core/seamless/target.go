@@ -254,7 +254,7 @@ func (a *arrival) run(wanted, unhurried context.Context) {
 		sleep(unhurried, patience)
 		if a.call(lease) {
 			b.endDownlink(mac, c.Downlink) // in case it missed the source's word
-			a.arrived = b.kernel.Authorize(b.index, a.st.Session.Station(mac)) == nil
+			a.arrived = a.authorize() == nil
 		}
 	}
 	if a.arrived {
@@ -281,13 +281,27 @@ func (a *arrival) takeCommitment(wanted context.Context) (c commitment, ok bool)
 		return c, false
 	}
 	var err error
-	if b := a.st.bss; a.pmk != nil {
+	if _, current := a.st.current(); !current {
+		err = errReplaced
+	} else if b := a.st.bss; a.pmk != nil {
 		key := a.pmk.TemporalKey(eapol.Link{AP: b.bssid, Station: a.st.MAC}, a.anonce, c.SNonce)
 		err = b.kernel.SetPairwiseKey(b.index, a.st.MAC, key)
 		clear(key)
 	}
 	a.keyed <- err
 	return c, err == nil
+}
+
+// errReplaced means that someone has begun to join here under the client's
+// address, so that the kernel's station is hostapd's, and has no key yet.
+var errReplaced = errors.New("the client has begun to join there by itself")
+
+func (a *arrival) authorize() error {
+	st := a.st
+	if _, current := st.current(); !current {
+		return errReplaced
+	}
+	return st.bss.kernel.Authorize(st.bss.index, st.Session.Station(st.MAC))
 }
 
 // call reports whether the client has come to our channel. No data may go before

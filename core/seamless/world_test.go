@@ -45,11 +45,11 @@ type world struct {
 	style      model.Style
 	passphrase string
 
-	mu      sync.Mutex
-	aps     []*fakeAP
-	clients map[model.MAC]*client
-	serial  int
-	keys    map[string]bool // every pairwise key that an AP has installed
+	mu        sync.Mutex
+	aps       []*fakeAP
+	clients   map[model.MAC]*client
+	serial    int
+	installed map[string]bool // every pairwise key that an AP has installed
 }
 
 type fakeAP struct {
@@ -90,7 +90,7 @@ type process struct {
 }
 
 func newWorld(t *testing.T, style model.Style, passphrase string, channels ...int) *world {
-	w := &world{t: t, lan: peertest.NewLAN(t), style: style, passphrase: passphrase, clients: map[model.MAC]*client{}, keys: map[string]bool{}}
+	w := &world{t: t, lan: peertest.NewLAN(t), style: style, passphrase: passphrase, clients: map[model.MAC]*client{}, installed: map[string]bool{}}
 	for i, n := range channels {
 		ap := &fakeAP{
 			world: w, name: fmt.Sprint("ap", i), host: w.lan.Add(), freq: model.Band2G.Freq(n),
@@ -140,18 +140,18 @@ func (ap *fakeAP) boot(dir string) {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
 	ap.host.Boot(peer.Config{Name: ap.name, Key: ap.lan.Key})
-	p := &process{ap: ap, dir: dir, events: make(chan nl80211.Event, 1024)}
+	p := &process{ap: ap, dir: dir}
 	p.Mover = newMover(Config{
 		Node: ap.host.Node, RunDir: dir, Log: log,
 		Peers: func() []model.Peer { return nil }, Record: func(model.Event) {}, Changed: func() {},
 	}, system{func() (kernel, error) { return p, nil }, p.dialHostapd, p.openTap})
-	ap.world.mu.Lock()
+	ap.mu.Lock()
 	ap.process = p
-	ap.world.mu.Unlock()
+	ap.mu.Unlock()
 	ap.configure()
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error)
-	go func() { done <- p.Run(ctx) }()
+	done := make(chan struct{})
+	go func() { _ = p.Run(ctx); close(done) }() // fails only if it is dead
 	p.stop = sync.OnceFunc(func() { cancel(); <-done })
 	ap.t.Cleanup(p.stop)
 }
@@ -165,9 +165,9 @@ func (ap *fakeAP) configure() {
 
 // restart kills the daemon, unless it is dead, and starts another on what it left.
 func (ap *fakeAP) restart() {
-	ap.world.mu.Lock()
+	ap.mu.Lock()
 	ap.die()
-	ap.world.mu.Unlock()
+	ap.mu.Unlock()
 	ap.stop()
 	ap.host.Crash()
 	ap.boot(ap.image)
@@ -184,8 +184,8 @@ var errDead = errors.New("the process is dead")
 
 // call runs f on an interface, unless the process is dead or dies now.
 func call[T any](p *process, ifindex int, f func(*fakeBSS) (T, error)) (none T, _ error) {
-	p.ap.world.mu.Lock()
-	defer p.ap.world.mu.Unlock()
+	p.ap.mu.Lock()
+	defer p.ap.mu.Unlock()
 	if p.fuse--; p.fuse == 0 {
 		p.die()
 	}
@@ -219,13 +219,14 @@ func (p *process) SetMulticastToUnicast(int, bool) error { return nil }
 func (p *process) Bridge(int) (nl80211.Bridge, error)    { return nl80211.Bridge{Name: "br-lan"}, nil }
 
 func (p *process) Events(ctx context.Context) (<-chan nl80211.Event, error) {
+	events := make(chan nl80211.Event, 1024)
 	context.AfterFunc(ctx, func() {
-		p.ap.world.mu.Lock()
-		defer p.ap.world.mu.Unlock()
-		p.dead = true
-		close(p.events)
+		p.ap.mu.Lock()
+		defer p.ap.mu.Unlock()
+		close(events)
+		p.events = nil
 	})
-	return p.events, nil
+	return events, p.do(0, func(*fakeBSS) error { p.events = events; return nil })
 }
 
 func (p *process) Wiphys() ([]nl80211.Wiphy, error) {
@@ -291,10 +292,10 @@ func (p *process) AddStation(ifindex int, params nl80211.StationParams) error {
 
 func (p *process) SetPairwiseKey(ifindex int, mac model.MAC, key []byte) error {
 	return p.onStation(ifindex, mac, func(_ *fakeBSS, s *fakeStation) {
-		if p.ap.world.keys[string(key)] {
+		if p.ap.installed[string(key)] {
 			p.ap.t.Error("a key was installed twice")
 		}
-		p.ap.world.keys[string(key)], s.key = true, bytes.Clone(key)
+		p.ap.installed[string(key)], s.key = true, bytes.Clone(key)
 	})
 }
 
@@ -362,8 +363,8 @@ func (c *fakeControl) Request(_ context.Context, cmd string) (string, error) {
 			if b := c.ap.named(c.name); b != nil {
 				delete(b.stations, mac)
 				time.AfterFunc(5*time.Second, func() {
-					c.ap.world.mu.Lock()
-					defer c.ap.world.mu.Unlock()
+					c.ap.mu.Lock()
+					defer c.ap.mu.Unlock()
 					if s := b.stations[mac]; s != nil && !c.ap.clients[mac].native(s) {
 						delete(b.stations, mac)
 					}
@@ -405,8 +406,8 @@ func (c *fakeControl) Events(context.Context) (<-chan hostapd.Event, error) {
 		b := c.ap.named(c.name)
 		b.monitors = append(b.monitors, events)
 		context.AfterFunc(c.closed, func() {
-			c.ap.world.mu.Lock()
-			defer c.ap.world.mu.Unlock()
+			c.ap.mu.Lock()
+			defer c.ap.mu.Unlock()
 			b.monitors = slices.DeleteFunc(b.monitors, func(m chan hostapd.Event) bool { return m == events })
 			close(events)
 		})
@@ -446,8 +447,8 @@ func (b *fakeBSS) capture(f tap.Frame) {
 func (t *fakeTap) Frames() <-chan tap.Frame { return t.frames }
 
 func (t *fakeTap) Close() error {
-	t.ap.world.mu.Lock()
-	defer t.ap.world.mu.Unlock()
+	t.ap.mu.Lock()
+	defer t.ap.mu.Unlock()
 	if i := slices.Index(t.bss.taps, t); i >= 0 {
 		t.bss.taps = slices.Delete(t.bss.taps, i, i+1)
 		close(t.frames)
@@ -603,7 +604,7 @@ func (c *client) associate(ap *fakeAP, bssid model.MAC, aid int) {
 
 // sent reports a frame of hostapd's.
 func (ap *fakeAP) sent(b *fakeBSS, f mgmt.Frame) {
-	if !ap.dead {
+	if !ap.dead && ap.events != nil {
 		ap.events <- nl80211.Event{Kind: nl80211.FrameSent, Ifindex: b.Index, Acked: true, Data: f.Bytes()}
 	}
 }

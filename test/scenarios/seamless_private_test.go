@@ -24,7 +24,7 @@ func (r *seamlessRig) private() []model.SeamlessBSS {
 // Per-client BSSs are made once, kept within their limit, and reaped.
 //
 //lab:full
-func TestSeamlessPrivateBSSs(t *testing.T) {
+func TestSeamlessOwnNetworks(t *testing.T) {
 	r := newSeamlessRig(t, seamlessSetup{style: model.PerClient, options: "option max_bss '2'"})
 	both := []string{"scan_freq=2412 2437"}
 

@@ -173,7 +173,7 @@ func TestOverhear(t *testing.T) {
 
 func TestKeysCannotBePrinted(t *testing.T) {
 	k := pmk(t, "password", "IEEE")
-	js, _ := json.Marshal(k)
+	js, _ := json.Marshal([]any{k})
 	text := fmt.Sprintf("%v %+v %#v %s", k, *k, *k, js)
 	if strings.Contains(text, "f42c6f") || strings.Contains(text, "244 44") || strings.Contains(text, "0xf4, 0x2c") {
 		t.Errorf("the key shows in %s", text)

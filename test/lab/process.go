@@ -198,7 +198,7 @@ func (p *Process) Throttle(run, period time.Duration) {
 	l.must(unix.Mount("cgroup2", root, "cgroup2", 0, ""))
 	l.must(errors.Join(
 		os.WriteFile(root+"/cgroup.subtree_control", []byte("+cpu"), 0),
-		os.Mkdir(group, 0o755),
+		os.MkdirAll(group, 0o755),
 		os.WriteFile(group+"/cpu.max", fmt.Append(nil, run.Microseconds(), period.Microseconds()), 0),
 		os.WriteFile(group+"/cgroup.procs", fmt.Append(nil, p.PID), 0),
 		unix.Unmount(root, 0)))

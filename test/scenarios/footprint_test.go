@@ -129,7 +129,7 @@ func TestFootprintOverload(t *testing.T) {
 		l.Mark("%s", name)
 		first := d.Status().Monitor
 		var slowest time.Duration
-		for end := lab.Now() + 33*time.Second; lab.Now() < end; time.Sleep(1370 * time.Millisecond) {
+		for end := lab.Now() + 23*time.Second; lab.Now() < end; time.Sleep(1370 * time.Millisecond) {
 			start := lab.Now()
 			d.Status()
 			slowest = max(slowest, lab.Now()-start)
@@ -146,8 +146,12 @@ func TestFootprintOverload(t *testing.T) {
 	observe("baseline")
 
 	// No air carries more frames than this core can read, so take most of it away.
-	d.Throttle(2*time.Millisecond, 400*time.Millisecond)
-	if observe("with 0.5% of the core") == 0 {
-		t.Error("the daemon was not overloaded, or did not count its drops")
+	// The daemon then stands still for longer than the kernel's buffer lasts.
+	const period = 400 * time.Millisecond
+	for _, percent := range []float64{2, 0.5} {
+		d.Throttle(time.Duration(percent/100*float64(period)), period)
+		if observe(fmt.Sprintf("with %g%% of the core", percent)) == 0 {
+			t.Error("the daemon was not overloaded, or did not count its drops")
+		}
 	}
 }

@@ -222,8 +222,9 @@ func TestChannelSpread(t *testing.T) {
 	for _, ap := range aps {
 		daemons = append(daemons, ap.Smartap(hasty+fmt.Sprintf("option window %d\noption hold_min %d\noption hold_max %d", window, hold[0], hold[1])).Narrate())
 	}
-	for _, c := range clients {
-		l.UDP(l.Host, c, 1)
+	for i, c := range clients {
+		// An AP that sends deafens its own spare radio, so streams in step would hide each other.
+		l.UDP(l.Host, c, 0.9+0.1*float64(i))
 	}
 	channels := func() (c []int) {
 		for _, ap := range aps {

@@ -186,7 +186,7 @@ func (m *Monitor) attach(ctx context.Context, l *link, path string) error {
 			if changesRadio(e) {
 				err = refresh(e.Name == "AP-ENABLED")
 				m.changed()
-			} else if e.Name == "AP-STA-CONNECTED" {
+			} else if e.Name == "AP-STA-CONNECTED" || e.Name == "EAPOL-4WAY-HS-COMPLETED" {
 				m.changed()
 			}
 			for _, f := range m.onHostapd {

@@ -84,8 +84,10 @@ func (m *Monitor) view(now, window model.Seconds, r *model.Radio, a *radioAir, l
 	slices.SortFunc(air, func(a, b model.ChannelLoad) int { return cmp.Compare(a.Freq, b.Freq) })
 
 	if slices.Contains(m.spare.listen, r.Channel.Freq) {
+		own := m.meter.OwnLoad(r.Channel.Freq, now)
 		for i := range air {
 			l := &air[i]
+			undeafen(l, r.Channel, own)
 			if l.Busy, _ = m.spare.survey.busy(l.Freq, now-window); !l.Busy.Known && l.Freq == r.Channel.Freq {
 				l.Busy, _ = a.survey.busy(l.Freq, now-window)
 			}
@@ -111,6 +113,23 @@ func (m *Monitor) view(now, window model.Seconds, r *model.Radio, a *radioAir, l
 		}
 	}
 	return air, source
+}
+
+// undeafen allows for our own transmitter, which sits beside the spare radio and
+// drowns the channels near c for the share own of the time. On c itself others
+// wait for us, so nothing is missed. Where the radios are well apart this
+// overrates the other channels, which errs towards staying.
+func undeafen(l *model.ChannelLoad, c model.Channel, own float64) {
+	const reach, leastHeard = 30, 0.2 // MHz from the block's edge; share of the time
+	beyond := max(l.Freq-c.Center, c.Center-l.Freq) - c.Width/2
+	if l.Freq == c.Freq || beyond > reach || l.Load.Value == 0 {
+		return
+	}
+	scale := min(1/max(1-own, leastHeard), max(1/l.Load.Value, 1))
+	l.Load.Value *= scale
+	for i := range l.Wide {
+		l.Wide[i].Load *= scale
+	}
 }
 
 // reading wraps surveys for a surveyor that last read at since. The caller holds m.mu.

@@ -101,7 +101,7 @@ func (p *radioPast) update(now model.Seconds, r *model.Radio) (summary string) {
 
 	r.Since = now
 	switch {
-	case r.Up && old.Up && r.Channel == old.Channel:
+	case r.Up && old.Up && r.Channel.Freq == old.Channel.Freq: // hostapd may change the width at any time
 		r.Since, r.Why = old.Since, old.Why
 	case !r.Up && !old.Up:
 		r.Since = old.Since

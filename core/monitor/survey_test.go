@@ -80,6 +80,15 @@ func TestSurveyForgetsTheWindowBefore(t *testing.T) {
 	}
 }
 
+func TestOurOwnTrafficHidesNoNeighbour(t *testing.T) {
+	for freq, want := range map[int]float64{2462: 0.125, 2437: 0.5, 2412: 0.125} {
+		l := model.ChannelLoad{Freq: freq, Load: model.Known(0.125)}
+		if undeafen(&l, model.Channel20(2462), 0.75); l.Load.Value != want {
+			t.Errorf("load at %d MHz = %v, want %v", freq, l.Load.Value, want)
+		}
+	}
+}
+
 func TestWhenToScan(t *testing.T) {
 	scanAll := func(a *radioAir) { a.scans = map[int]scanned{5180: {at: 900}, 5200: {at: 700}} }
 	for _, tt := range []struct {

@@ -129,7 +129,11 @@ func TestSteerStill(t *testing.T) {
 //lab:full
 func TestSteerInterference(t *testing.T) {
 	steeringBeside(t, func(t *testing.T, f *steeringFloor) {
-		first, second := f.ap(0, lab.APConfig{Spare: true}, 1), f.ap(32, lab.APConfig{Spare: true}, 11)
+		// The lab's driver counts no retries while 802.11n aggregates.
+		legacy := func(channel int) lab.APConfig {
+			return lab.APConfig{Spare: true, Radios: []lab.RadioConfig{{Channel: channel, Legacy: true}}}
+		}
+		first, second := f.ap(0, legacy(1)), f.ap(32, legacy(11))
 		tv := f.Client("tv", lab.ClientConfig{At: lab.Point{X: 15}, Join: first.BSS()})
 		f.start("")
 		f.Air.Interferer("baby monitor", lab.Point{X: 17}, lab.Channel(1, 20), 0.5)

@@ -13,6 +13,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"smartap/core/model"
 	"smartap/core/option"
@@ -69,16 +71,13 @@ const (
 	Observe Mode = "observe"
 )
 
-var (
-	validName  = regexp.MustCompile(`^[\pL\pN][\pL\pN_. -]{0,47}$`)
-	validIface = regexp.MustCompile(`^[\w.-]{1,15}$`)
-)
+var validIface = regexp.MustCompile(`^[\w.-]{1,15}$`)
 
 // Options binds m to its uci names.
 func (m *Main) Options() option.Set {
 	return option.Set{
 		option.Enum("mode", &m.Mode, Act, Observe),
-		matching("name", &m.Name, validName, "at most 48 letters, digits, spaces, dots, dashes and underscores"),
+		option.Func("name", &m.Name, "at most 48 letters, digits, spaces, dots, dashes and underscores", parseName),
 		path("hostapd_dir", &m.HostapdDir),
 		path("run_dir", &m.RunDir),
 		path("ubus_socket", &m.UbusSocket),
@@ -86,6 +85,16 @@ func (m *Main) Options() option.Set {
 		matching("monitor", &m.Monitor, validIface, "an interface name such as 'mon0', or 'none'"),
 		option.Enum("log_level", &m.LogLevel, "error", "warning", "info", "debug"),
 	}
+}
+
+// parseName is not a regular expression, because one that counts Unicode letters
+// costs every plugin two megabytes.
+func parseName(s string) (string, bool) {
+	s = strings.TrimSpace(s)
+	odd := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_. -", r)
+	}
+	return s, s != "" && utf8.RuneCountInString(s) <= 48 && !strings.ContainsFunc(s, odd)
 }
 
 func matching(name string, p *string, re *regexp.Regexp, allowed string) option.Option {

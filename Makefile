@@ -48,8 +48,9 @@ bench-host:
 	$(call need,tshark,tshark)
 	go test -p 1 -run '^$$' -bench . -timeout 30m ./... | grep -Ev '^(\?|PASS|ok|goos|goarch)'
 
+# The guest runs what a router would: the same compiler flags as the packages.
 bench-lab:
-	$(LAB) -bench -j 1
+	GOFLAGS='$(SMARTAP_GCFLAGS)' $(LAB) -bench -j 1
 
 clean:
 	rm -rf build dist

@@ -38,8 +38,9 @@ func (a attrs) channel() model.Channel {
 	return ch
 }
 
-// Tune sets the channel of a monitor interface. The kernel refuses, with
-// EBUSY, while the radio has an interface of another type that is up.
+// Tune sets the channel of a monitor interface, or of an AP that has yet to
+// start. For a monitor the kernel refuses, with EBUSY, while the radio has an
+// interface of another type that is up.
 func (c *Client) Tune(ifindex int, ch model.Channel) error {
 	width, ok := widths[ch.Width]
 	if !ok {

@@ -105,6 +105,7 @@ func parseInterface(a attrs) Interface {
 // other networks too. It lasts until c is closed or the process dies.
 func (c *Client) AddMonitor(wiphy int, name string) (Interface, error) {
 	return c.addInterface(wiphy, name, TypeMonitor, func(e *encoder) {
+		e.Flag(unix.NL80211_ATTR_SOCKET_OWNER, true)
 		e.Nested(unix.NL80211_ATTR_MNTR_FLAGS, func(e *encoder) error {
 			e.Flag(unix.NL80211_MNTR_FLAG_CONTROL, true)
 			e.Flag(unix.NL80211_MNTR_FLAG_OTHER_BSS, true)
@@ -113,12 +114,17 @@ func (c *Client) AddMonitor(wiphy int, name string) (Interface, error) {
 	})
 }
 
+// AddAP creates an AP interface, down, for hostapd to take over. It lasts until
+// it is deleted.
+func (c *Client) AddAP(wiphy int, name string, mac model.MAC) (Interface, error) {
+	return c.addInterface(wiphy, name, TypeAP, func(e *encoder) { e.Bytes(unix.NL80211_ATTR_MAC, mac[:]) })
+}
+
 func (c *Client) addInterface(wiphy int, name string, t InterfaceType, fill func(*encoder)) (Interface, error) {
 	replies, err := c.do("create "+name, unix.NL80211_CMD_NEW_INTERFACE, 0, func(e *encoder) {
 		e.Uint32(unix.NL80211_ATTR_WIPHY, uint32(wiphy))
 		e.String(unix.NL80211_ATTR_IFNAME, name)
 		e.Uint32(unix.NL80211_ATTR_IFTYPE, uint32(t))
-		e.Flag(unix.NL80211_ATTR_SOCKET_OWNER, true)
 		fill(e)
 	})
 	return parseInterface(only(replies)), err

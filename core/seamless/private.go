@@ -77,16 +77,16 @@ func (m *Mover) createBSS(ctx context.Context, beside *bss, bssid, owner model.M
 	if restricted {
 		lines = append(lines, "macaddr_acl=1")
 	}
-	if err := m.addBSS(ctx, status.Phy, name, lines); err != nil {
+	// hostapd 2.10 would make the interface itself, but names no channel for it,
+	// and the kernel then takes the one that the radio had before any switch.
+	ifi, err := k.AddAP(beside.wiphy, name, bssid)
+	if err != nil {
 		return nil, err
 	}
-
-	all, err := k.Interfaces()
-	i := slices.IndexFunc(all, func(ifi nl80211.Interface) bool { return ifi.Name == name && ifi.Channel.Freq != 0 })
-	if i < 0 { // the sweep clears away whatever there is
-		return nil, errors.Join(fmt.Errorf("hostapd accepted %s, but it is not serving", name), err)
+	if ifi, err = m.start(ctx, beside, ifi, status.Phy, lines); err != nil {
+		return nil, err
 	}
-	b, err := m.attach(ctx, k, all[i])
+	b, err := m.attach(ctx, k, ifi)
 	if err != nil {
 		return nil, err
 	}
@@ -98,6 +98,25 @@ func (m *Mover) createBSS(ctx context.Context, beside *bss, bssid, owner model.M
 		err = b.conn.Do(ctx, "ACCEPT_ACL ADD_MAC "+owner.String())
 	}
 	return b, err
+}
+
+// start has hostapd serve on a new interface, or else deletes it.
+func (m *Mover) start(ctx context.Context, beside *bss, ifi nl80211.Interface, phy string, lines []string) (nl80211.Interface, error) {
+	k := beside.kernel
+	sibling, err := k.Interface(beside.index)
+	if err == nil {
+		err = k.Tune(ifi.Index, sibling.Channel)
+	}
+	if err == nil {
+		err = m.addBSS(ctx, phy, ifi.Name, lines)
+	}
+	if err != nil {
+		return ifi, errors.Join(err, k.DeleteInterface(ifi.Index))
+	}
+	if ifi, err = k.Interface(ifi.Index); err == nil && ifi.SSID != beside.ssid { // the sweep clears it away
+		err = fmt.Errorf("hostapd accepted %s, but it is not serving", ifi.Name)
+	}
+	return ifi, err
 }
 
 func securityLines(pmk *eapol.PMK) []string {
@@ -240,7 +259,11 @@ func (m *Mover) removeBSS(ctx context.Context, b *bss) {
 	m.mu.Unlock()
 	m.detach(b)
 	// After a failure the sweep finds it again.
-	if err := m.global(ctx, "REMOVE "+b.name); err != nil {
+	err := m.global(ctx, "REMOVE "+b.name)
+	if err == nil {
+		err = b.kernel.DeleteInterface(b.index)
+	}
+	if err != nil {
 		m.cfg.Log.Debugf("seamless: %v", err)
 	}
 	m.cfg.Changed()

@@ -30,6 +30,8 @@ type kernel interface {
 	Wiphys() ([]nl80211.Wiphy, error)
 	Interfaces() ([]nl80211.Interface, error)
 	Interface(ifindex int) (nl80211.Interface, error)
+	AddAP(wiphy int, name string, mac model.MAC) (nl80211.Interface, error)
+	Tune(ifindex int, ch model.Channel) error
 	DeleteInterface(ifindex int) error
 	AbortScan(ifindex int) error
 	Bridge(ifindex int) (nl80211.Bridge, error)

@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -248,6 +247,18 @@ func (p *process) Interface(ifindex int) (nl80211.Interface, error) {
 	return call(p, ifindex, func(b *fakeBSS) (nl80211.Interface, error) { return b.Interface, nil })
 }
 
+func (p *process) AddAP(_ int, name string, mac model.MAC) (nl80211.Interface, error) {
+	return call(p, 0, func(*fakeBSS) (nl80211.Interface, error) {
+		p.ap.addIface(name, mac)
+		p.ap.named(name).SSID = ""
+		return p.ap.named(name).Interface, nil
+	})
+}
+
+func (p *process) Tune(ifindex int, ch model.Channel) error {
+	return p.do(ifindex, func(b *fakeBSS) error { b.Channel = ch; return nil })
+}
+
 func (p *process) DeleteInterface(ifindex int) error {
 	return p.do(ifindex, func(*fakeBSS) error { delete(p.ap.ifaces, ifindex); return nil })
 }
@@ -343,7 +354,12 @@ type fakeControl struct {
 func (p *process) dialHostapd(_ context.Context, path, _ string) (control, error) {
 	c := &fakeControl{process: p, name: filepath.Base(path)}
 	c.closed, c.close = context.WithCancel(context.Background())
-	return c, nil
+	return c, p.do(0, func(*fakeBSS) error {
+		if b := p.ap.named(c.name); c.name != hostapd.GlobalSocket && (b == nil || b.SSID == "") {
+			return fs.ErrNotExist
+		}
+		return nil
+	})
 }
 
 func (c *fakeControl) Close() error { c.close(); return nil }
@@ -373,17 +389,16 @@ func (c *fakeControl) Request(_ context.Context, cmd string) (string, error) {
 		case "ADD":
 			_, file, _ := strings.Cut(words[1], ":")
 			text, err := os.ReadFile(file)
-			value := func(key string) string {
-				_, rest, _ := strings.Cut("\n"+string(text), "\n"+key+"=")
-				return strings.Fields(rest)[0]
-			}
 			if err != nil {
 				return "", err
 			}
-			bssid, _ := model.ParseMAC(value("bssid"))
-			c.ap.addIface(value("interface"), bssid)
+			_, rest, _ := strings.Cut("\n"+string(text), "\ninterface=")
+			c.ap.named(strings.Fields(rest)[0]).SSID = ssid
 		case "REMOVE":
-			maps.DeleteFunc(c.ap.ifaces, func(_ int, b *fakeBSS) bool { return b.Name == words[1] })
+			if b := c.ap.named(words[1]); b != nil {
+				b.SSID = ""
+				clear(b.stations)
+			}
 		}
 		return "", nil
 	})

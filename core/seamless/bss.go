@@ -124,6 +124,9 @@ func (m *Mover) follow(b *bss, events <-chan hostapd.Event) {
 		events, err := b.conn.Events(b.life)
 		m.refresh(b.life, b)
 		if err != nil {
+			if b.private {
+				m.Rescan()
+			}
 			continue
 		}
 		for e := range events {

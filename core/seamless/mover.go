@@ -74,7 +74,7 @@ type Mover struct {
 	// but never while waiting for hostapd, a peer or a client.
 	mu       sync.Mutex
 	settings Settings
-	reloaded bool
+	recheck  bool // the next sweep asks hostapd about every BSS
 	run      *run // nil while there is nothing to do
 	trouble  error
 	bsses    map[int]*bss // by interface index
@@ -116,19 +116,14 @@ func newMover(cfg Config, sys system) *Mover {
 // Configure replaces the settings. Clients of networks that stay are not disturbed.
 func (m *Mover) Configure(s Settings) {
 	m.mu.Lock()
-	m.settings, m.reloaded = s, true
+	m.settings, m.recheck = s, true
 	m.mu.Unlock()
 	m.Rescan()
 }
 
 // Rescan looks for new BSSs now. A client that joins before its BSS is found
 // has to join again before it can be moved.
-func (m *Mover) Rescan() {
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
-}
+func (m *Mover) Rescan() { signal(m.wake) }
 
 // Handles reports whether ssid has seamless handover.
 func (m *Mover) Handles(ssid model.SSID) bool {
@@ -308,7 +303,15 @@ func (m *Mover) kernelEvent(e nl80211.Event) {
 		if !m.acks.report(e) {
 			m.hostapdSent(e)
 		}
-	case nl80211.InterfaceRemoved, nl80211.APStarted, nl80211.APStopped, nl80211.ChannelSwitched, nl80211.EventsLost:
+	case nl80211.InterfaceRemoved, nl80211.APStopped:
+		// hostapd may be starting afresh, and needs our BSSs out of its way.
+		m.mu.Lock()
+		if b := m.bsses[e.Ifindex]; b != nil && !b.private {
+			m.recheck = true
+		}
+		m.mu.Unlock()
+		m.Rescan()
+	case nl80211.APStarted, nl80211.ChannelSwitched, nl80211.EventsLost:
 		m.Rescan()
 	}
 }

@@ -258,14 +258,17 @@ func (m *Mover) removeBSS(ctx context.Context, b *bss) {
 	}
 	m.mu.Unlock()
 	m.detach(b)
-	// After a failure the sweep finds it again.
-	err := m.global(ctx, "REMOVE "+b.name)
-	if err == nil {
-		err = b.kernel.DeleteInterface(b.index)
+	if err := m.global(ctx, "REMOVE "+b.name); err != nil {
+		m.cfg.Log.Debugf("seamless: %v", err) // a hostapd that has restarted never knew it
 	}
-	if err != nil {
-		m.cfg.Log.Debugf("seamless: %v", err)
-	}
+	m.deleteInterface(b.kernel, b.index, b.name)
+}
+
+// deleteInterface clears away a private BSS that hostapd is not running. One that
+// a dead hostapd has left beaconing holds the radio to its channel.
+func (m *Mover) deleteInterface(k kernel, index int, name string) {
+	_ = k.DeleteInterface(index) // or else the sweep finds it again
+	_ = os.Remove(filepath.Join(m.hostapdDir(), name))
 	m.cfg.Changed()
 }
 

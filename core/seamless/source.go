@@ -230,6 +230,7 @@ func (d *departure) peerError(err error) error {
 
 // send takes the client through the rekey and the switch.
 func (d *departure) send(ctx context.Context, missed *backlog) error {
+	missed.catchUp(ctx)
 	b := d.st.bss
 	info, current := d.st.current()
 	if !current {
@@ -419,7 +420,7 @@ func (d *departure) blame(err error) {
 // finish lets go of a client that the target serves now.
 func (d *departure) finish(ctx context.Context, missed *backlog) {
 	forward := func() {
-		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+		ctx, cancel := context.WithTimeout(ctx, queueTimeout)
 		defer cancel()
 		for frames := range slices.Chunk(missed.take(), framesPerMessage) {
 			if _, err := forwardMove.Call(ctx, d.cfg.Node, d.peer, leftovers{d.ticket, frames}); err != nil {

@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -35,9 +33,15 @@ const (
 func (m *Mover) sweep(ctx context.Context, r *run) {
 	for _, b := range m.findBSSs(ctx, r) {
 		m.mu.Lock()
+		stale := time.Since(b.refreshed) > refreshPeriod
+		m.mu.Unlock()
+		if stale {
+			m.refresh(ctx, b)
+		}
+
+		m.mu.Lock()
 		n, wanted := m.network(b.ssid)
 		wanted = wanted && (!b.private || n.Style == model.PerClient && !hostapdIsGone(b.unfit))
-		stale := time.Since(b.refreshed) > refreshPeriod
 		if wanted {
 			m.tendStations(b, n)
 		}
@@ -50,8 +54,6 @@ func (m *Mover) sweep(ctx context.Context, r *run) {
 			m.handBack(ctx, b)
 		case unused:
 			m.vacate(ctx, b)
-		case stale:
-			m.refresh(ctx, b)
 		}
 	}
 }
@@ -76,16 +78,16 @@ func (m *Mover) findBSSs(ctx context.Context, r *run) []*bss {
 		_, wanted := m.network(ifi.SSID)
 		if b := m.bsses[ifi.Index]; b != nil && b.bssid == ifi.MAC && b.ssid == ifi.SSID {
 			b.channel = ifi.Channel
-			if m.reloaded {
+			if m.recheck {
 				b.refreshed = time.Time{}
 			}
 			delete(gone, ifi.Index)
-		} else if ifi.Type == nl80211.TypeAP && (wanted && ifi.Links == nil || model.IsPrivateBSS(ifi.Name) || m.reloaded && len(m.store.load(ifi.Index)) > 0) {
+		} else if ifi.Type == nl80211.TypeAP && (wanted && ifi.Links == nil || model.IsPrivateBSS(ifi.Name) || m.recheck && len(m.store.load(ifi.Index)) > 0) {
 			fresh = append(fresh, ifi)
 		}
 	}
-	reloaded := m.reloaded
-	m.reloaded = false
+	recheck := m.recheck
+	m.recheck = false
 	m.failures.prune()
 	m.bothered.prune()
 	m.mu.Unlock()
@@ -93,7 +95,7 @@ func (m *Mover) findBSSs(ctx context.Context, r *run) []*bss {
 	for _, b := range gone {
 		m.detach(b)
 	}
-	if reloaded || len(gone) > 0 {
+	if recheck || len(gone) > 0 {
 		m.store.prune(func(index int) bool {
 			return slices.ContainsFunc(all, func(ifi nl80211.Interface) bool { return ifi.Index == index })
 		})
@@ -102,8 +104,7 @@ func (m *Mover) findBSSs(ctx context.Context, r *run) []*bss {
 		if _, err := m.attach(ctx, r, ifi); err != nil {
 			m.cfg.Log.Debugf("seamless: %s: %v", model.Printable(ifi.Name), err)
 			if model.IsPrivateBSS(ifi.Name) && hostapdIsGone(err) {
-				_ = r.DeleteInterface(ifi.Index) // or else at the next sweep
-				_ = os.Remove(filepath.Join(m.hostapdDir(), ifi.Name))
+				m.deleteInterface(r, ifi.Index, ifi.Name)
 			}
 		}
 	}

@@ -99,9 +99,13 @@ func TestSeamlessOwnNetworks(t *testing.T) {
 
 	r.Mark("hostapd is killed")
 	r.aps[1].Hostapd.Kill()
+	r.Await("its BSSs to be cleared away", 3*time.Second, func() bool {
+		return !strings.Contains(r.aps[1].Run("iw", "dev"), model.PrivateBSSPrefix)
+	})
 	r.aps[1].Hostapd.Start()
+	r.awaitMovable(phone)
+
 	r.Mark("smartapd is stopped")
-	time.Sleep(5 * time.Second)
 	for i, d := range r.daemons {
 		d.Stop()
 		if out := r.aps[i].Run("iw", "dev"); strings.Contains(out, model.PrivateBSSPrefix) {

@@ -1,6 +1,8 @@
 package tap
 
 import (
+	"encoding/binary"
+	"slices"
 	"testing"
 
 	"golang.org/x/net/bpf"
@@ -31,4 +33,47 @@ func TestFilter(t *testing.T) {
 			t.Errorf("%+v on %x: got %d, %v", tt.filter, tt.frame, n, err)
 		}
 	}
+}
+
+// segment returns an IPv4 or IPv6 frame with n bytes of TCP data, and padding.
+func segment(v6 bool, from, to uint16, seq, ack uint32, n int) Frame {
+	be := binary.BigEndian
+	tcp := be.AppendUint32(be.AppendUint32(be.AppendUint16(be.AppendUint16(nil, from), to), seq), ack)
+	tcp = append(append(tcp, 5<<4, 0x10), make([]byte, 6+n)...)
+	etherType, ip := uint16(0x0800), append([]byte{0x45, 0, 0, byte(20 + len(tcp)), 0, 0, 0x40, 0, 64, 6}, make([]byte, 10)...)
+	if v6 {
+		etherType, ip = 0x86dd, append([]byte{0x60, 0, 0, 0, 0, byte(len(tcp)), 6}, make([]byte, 33)...)
+	}
+	return NewFrame(model.MAC{2}, model.MAC{4}, etherType, slices.Concat(ip, tcp, []byte{0, 0}))
+}
+
+func TestAcknowledges(t *testing.T) {
+	for _, v6 := range []bool{false, true} {
+		data, ok := segment(v6, 80, 5000, 1<<32-60, 0, 100).TCP() // its numbers wrap
+		if !ok || data.Len != 100 {
+			t.Fatalf("got %+v, %v", data, ok)
+		}
+		for _, tt := range []struct {
+			port uint16
+			ack  uint32
+			want bool
+		}{{5000, 40, true}, {5000, 900, true}, {5000, 39, false}, {5000, 1<<32 - 60, false}, {5001, 40, false}} {
+			if answer, _ := segment(v6, tt.port, 80, 0, tt.ack, 0).TCP(); answer.Acknowledges(data) != tt.want {
+				t.Errorf("%+v", tt)
+			}
+		}
+	}
+}
+
+func FuzzTCP(f *testing.F) {
+	f.Add([]byte(segment(false, 80, 5000, 1, 2, 3)))
+	f.Add([]byte(segment(true, 80, 5000, 1, 2, 3)))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if !Frame(b).Valid() {
+			return
+		}
+		if s, ok := Frame(b).TCP(); ok && (s.Len < 0 || s.Len > len(b)) {
+			t.Errorf("got %+v", s)
+		}
+	})
 }

@@ -115,8 +115,9 @@ func TestDemo(t *testing.T) {
 	l.Logf("laptop starts a download")
 	download, start := l.TCP(l.Host, laptop, lab.Named("laptop's download")), lab.Now()
 	l.Every(2*time.Second, func() {
-		l.Logf("    channel %-2v  %4.1f Mb/s    interference on 1, 6 and 11: %3.0f%% %3.0f%% %3.0f%%", ap.Channel(),
-			download.Mbps(lab.Now()-2*time.Second, lab.Now()), interference(d, 1), interference(d, 6), interference(d, 11))
+		heard := fmt.Sprintf("%3.0f%% %3.0f%% %3.0f%%", interference(d, 1), interference(d, 6), interference(d, 11))
+		l.Logf("    channel %-2v  %4.1f Mb/s    interference on 1, 6 and 11: %s", ap.Channel(),
+			download.Mbps(lab.Now()-2*time.Second, lab.Now()), strings.ReplaceAll(heard, "NaN%", "   ?"))
 	})
 	to := awaitSwitch(l, ap, 30*time.Second)
 	before, after := download.Mbps(start, lab.Now()-3*time.Second), download.Measure(6*time.Second)
@@ -124,6 +125,7 @@ func TestDemo(t *testing.T) {
 	l.Figure("throughput before", before, "Mb/s")
 	l.Figure("throughput after", after, "Mb/s")
 	l.Figure("reassociations", float64(laptop.Associations()-1), "")
+	l.Logf("the plot is build/lab/demo/plot.svg")
 	followed(t, laptop, ap)
 	if to.Number() != 1 || after <= before {
 		t.Errorf("want channel 1 and more throughput")

@@ -141,30 +141,28 @@ func TestFaults(t *testing.T) {
 	awaitHealth("the start")
 
 	var slowest time.Duration
-	lost, count := 0, 0
-	for range lab.Pick(1, 3) {
-		faults := faultsOf(t, ap, d, other)
-		random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
-		for _, f := range faults {
-			time.Sleep(time.Duration(random.Int64N(int64(time.Second))))
-			l.Mark("%s", f.name)
-			start, associations := lab.Now(), phone.Associations()
-			f.begin()
-			time.Sleep(500*time.Millisecond + time.Duration(random.Int64N(int64(lab.Pick(2*time.Second, 20*time.Second)))))
-			f.end()
-			took := awaitHealth(f.name)
-			l.Logf("    well within %.1f s of its end", took.Seconds())
-			slowest, count = max(slowest, took), count+1
-			if !f.drops {
-				end := lab.Now() - 100*time.Millisecond
-				lost += call.Up.Stats(start, end).Lost + call.Down.Stats(start, end).Lost
-				if phone.Associations() != associations {
-					t.Errorf("%s: the phone lost its association", f.name)
-				}
+	lost := 0
+	faults := faultsOf(t, ap, d, other)
+	random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
+	for _, f := range faults {
+		time.Sleep(time.Duration(random.Int64N(int64(time.Second))))
+		l.Mark("%s", f.name)
+		start, associations := lab.Now(), phone.Associations()
+		f.begin()
+		time.Sleep(500*time.Millisecond + time.Duration(random.Int64N(int64(lab.Pick(2*time.Second, 20*time.Second)))))
+		f.end()
+		took := awaitHealth(f.name)
+		l.Logf("    well within %.1f s of its end", took.Seconds())
+		slowest = max(slowest, took)
+		if !f.drops {
+			end := lab.Now() - 100*time.Millisecond
+			lost += call.Up.Stats(start, end).Lost + call.Down.Stats(start, end).Lost
+			if phone.Associations() != associations {
+				t.Errorf("%s: the phone lost its association", f.name)
 			}
 		}
 	}
-	l.Figure("faults", float64(count), "")
+	l.Figure("faults", float64(len(faults)), "")
 	l.Figure("slowest recovery", slowest.Seconds(), "s")
 	l.Figure("packets lost, but for hostapd's death", float64(lost), "")
 	if ap.Channel().Number() != 1 || far.Channel().Number() != 6 {

@@ -14,7 +14,8 @@ import (
 // hostTools are the programs that must be installed, and their packages.
 var hostTools = [][2]string{{"qemu-system-x86_64", "qemu-system-x86"}, {"xz", "xz-utils"}, {"zstd", "zstd"}}
 
-// guestPackages are unpacked into the cache, and never installed.
+// guestPackages are unpacked into the cache, and never installed. The
+// libraries that they need are found by their names, which zlib's does not fit.
 var guestPackages = []string{"hostapd", "wpasupplicant", "iw", "iproute2", "nftables", "busybox-static", "wireless-regdb", "zlib1g"}
 
 // run returns what a command printed, or an error that holds its complaint.

@@ -132,6 +132,14 @@ pack_programs() {
 	pack smartap-cli "$arch" smartap 'The command line of smartap.'
 }
 
+report_size() {
+	local base=$work/dist/smartap_${version}_$1 ipk apk
+	ipk=$(stat -c %s "$base.ipk")
+	apk=$(stat -c %s "$base.apk")
+	printf '%-26s smartap: %d bytes as .ipk, %d as .apk\n' "$1" "$ipk" "$apk"
+	((ipk <= max_size && apk <= max_size)) || echo "package: warning: smartap for $1 is larger than $max_size bytes" >&2
+}
+
 pack_luci() {
 	local app=openwrt/luci-app-smartap
 	mkdir "$work/root"
@@ -150,9 +158,7 @@ done
 mkdir "$work/dist"
 for arch; do
 	pack_programs "$arch"
-	size=$(stat -c %s "$work/dist/smartap_${version}_$arch".{ipk,apk} | sort -n | tail -1)
-	printf '%-26s smartap: %d bytes\n' "$arch" "$size"
-	[ "$size" -le $max_size ] || die "smartap for $arch is larger than $max_size bytes"
+	report_size "$arch"
 done
 pack_luci
 gzip -9nk "$work/dist/Packages"

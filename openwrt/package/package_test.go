@@ -120,7 +120,7 @@ func TestPackages(t *testing.T) {
 		conf := "dest root /\nlists_dir ext /lists\narch all 1\narch " + arch + " 10\nsrc/gz smartap file://%s\n"
 		write(t, root+"/first.conf", fmt.Sprintf(conf, first))
 		write(t, root+"/second.conf", fmt.Sprintf(conf, second))
-		opkg := "mkdir -p tmp var/lock; opkg --offline-root $PWD --force-postinstall --tmp-dir $PWD/tmp --conf "
+		opkg := "mkdir -p tmp var/lock; IPKG_INSTROOT=$PWD opkg --offline-root $PWD --force-postinstall --tmp-dir $PWD/tmp --conf "
 		lifeCycle(t, root, manager{
 			install: opkg + "first.conf update; " + opkg + "first.conf install luci-app-smartap smartap-cli",
 			upgrade: opkg + "second.conf update; " + opkg + "second.conf upgrade smartap",

@@ -2,9 +2,8 @@ package ubus
 
 import "fmt"
 
-// A Status is one of ubus's error codes, which is also the exit status of the
-// ubus command. Test for one with [errors.Is]. A handler chooses its status by
-// returning an error that wraps one.
+// A Status is one of ubus's error codes. Test for one with [errors.Is]. A handler
+// chooses its status by returning an error that wraps one.
 type Status uint32
 
 // The codes that ubus defines.

@@ -155,7 +155,8 @@ func buildPrograms(ctx context.Context, chosen []scenario) error {
 			return err
 		}
 	}
-	return goTool(scenarioDir, "test", "-c", "-vet=off", "-tags=lab", "-ldflags=-s -w", "-o", filepath.Join(out, "scenarios"))
+	// Compiler flags in GOFLAGS are meant for the product, and would slow the medium.
+	return goTool(scenarioDir, "test", "-c", "-gcflags=all=", "-vet=off", "-tags=lab", "-ldflags=-s -w", "-o", filepath.Join(out, "scenarios"))
 }
 
 // runScenario runs s in a guest of its own.

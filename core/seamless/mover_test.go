@@ -146,11 +146,6 @@ func TestClientThatIgnoresTheRekey(t *testing.T) {
 			c.expect("ap0", 1)
 		}
 		refused(w.t, c.move(0, 1), "rekey")
-		time.Sleep(failureMemory)
-		w.change(func() { c.ignoresRekey = false })
-		if err := c.move(0, 1); err != nil {
-			w.t.Errorf("a day later: %v", err)
-		}
 	})
 }
 
@@ -296,8 +291,8 @@ func TestBSSThatAnotherClientTook(t *testing.T) {
 		time.Sleep(time.Second)
 		other.associate(w.aps[0], privateBSSID(ssid, c.mac, 0), 1)
 		c.associate(w.aps[1], w.bssid(1), 1)
-		if c.invitation != privateBSSID(ssid, c.mac, 1) {
-			w.t.Errorf("it was invited to %v", c.invitation)
+		if to, _ := c.invitations(); to != privateBSSID(ssid, c.mac, 1) {
+			w.t.Errorf("it was invited to %v", to)
 		}
 		other.expect("ap0", 1)
 	})
@@ -305,7 +300,7 @@ func TestBSSThatAnotherClientTook(t *testing.T) {
 
 func TestManyAddressesGetFewBSSs(t *testing.T) {
 	inWorld(t, model.PerClient, psk, func(w *world) {
-		w.aps[0].maxIfaces = 3
+		w.change(func() { w.aps[0].maxIfaces = 3 })
 		for i := range 600 {
 			w.probe(model.MAC{2, 1, 0, 0, byte(i >> 8), byte(i)}, w.aps[0])
 			time.Sleep(50 * time.Millisecond)
@@ -329,8 +324,8 @@ func TestClientThatDeclinesIsLeftAlone(t *testing.T) {
 		c.associate(w.aps[0], w.bssid(0), 1)
 		time.Sleep(10 * time.Minute)
 		c.expect("ap0", 1)
-		if c.invited != 3 || w.privateBSSs() != 0 {
-			w.t.Errorf("it was invited %d times, and %d BSSs are left", c.invited, w.privateBSSs())
+		if _, n := c.invitations(); n != 3 || w.privateBSSs() != 0 {
+			w.t.Errorf("it was invited %d times, and %d BSSs are left", n, w.privateBSSs())
 		}
 	})
 }
@@ -351,6 +346,18 @@ func TestNoKeyIsWrittenDown(t *testing.T) {
 		key, _ := json.Marshal(c.key)
 		if len(files) != 1 || strings.Contains(string(text), psk[:16]) || strings.Contains(string(text), "WlpaWlpa") || strings.Contains(string(text), string(key)) {
 			w.t.Errorf("%v hold %s", files, text)
+		}
+	})
+}
+
+func TestMemoryFades(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var m memory[int]
+		m.put(sharedBSSID, 1, failureMemory)
+		time.Sleep(failureMemory)
+		got, left := m.get(sharedBSSID)
+		if m.prune(); got != 0 || left != 0 || len(m.entries) != 0 {
+			t.Errorf("got %d for %v more, among %d entries", got, left, len(m.entries))
 		}
 	})
 }

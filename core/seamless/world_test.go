@@ -229,6 +229,8 @@ func (p *process) Events(ctx context.Context) (<-chan nl80211.Event, error) {
 }
 
 func (p *process) Wiphys() ([]nl80211.Wiphy, error) {
+	p.ap.mu.Lock()
+	defer p.ap.mu.Unlock()
 	types := []nl80211.InterfaceType{nl80211.TypeAP}
 	limits := []nl80211.Limit{{Types: types, Max: p.ap.maxIfaces}}
 	return []nl80211.Wiphy{{Types: types, Combinations: []nl80211.Combination{{Max: 32, Limits: limits}}}}, nil
@@ -503,6 +505,12 @@ type client struct {
 
 var rsn, _ = hex.DecodeString("30140100000fac040100000fac040100000fac020000")
 
+// invitations returns the last BSS that c was invited to, and how often it has been.
+func (c *client) invitations() (last model.MAC, n int) {
+	c.change(func() { last, n = c.invitation, c.invited })
+	return last, n
+}
+
 func (c *client) native(s *fakeStation) bool { return s == c.joinedAs }
 
 // linked reports whether c and b understand each other's frames.
@@ -564,7 +572,8 @@ func (w *world) join(at, aid int) *client {
 	c := w.newClient()
 	c.associate(w.aps[at], w.bssid(at), aid)
 	if w.style == model.PerClient {
-		c.associate(w.aps[at], c.invitation, 1)
+		own, _ := c.invitations()
+		c.associate(w.aps[at], own, 1)
 	}
 	return c
 }

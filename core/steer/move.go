@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// MoveTimeout bounds a whole move.
-	MoveTimeout = 20 * time.Second
+	// moveTimeout bounds a whole move.
+	moveTimeout = 20 * time.Second
 	// arrivalTimeout is how long a station gets to scan and reassociate.
 	arrivalTimeout = 8 * time.Second
 	// A request that the station did not acknowledge is sent again, as a radio

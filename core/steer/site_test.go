@@ -47,6 +47,7 @@ type phone struct {
 	requests     [][]*bss
 	beaconAsks   int
 	disconnected int
+	reported     []model.MAC // to a neighbour cache
 	remindedAt   *ap
 }
 
@@ -63,7 +64,6 @@ type ap struct {
 	// analyze stands for the plugin.
 	analyze  func(*model.Snapshot) []model.Proposal
 	listened time.Duration
-	reported []model.MAC
 }
 
 type bss struct {
@@ -117,7 +117,7 @@ func (s *site) start(options ...string) {
 		clock := model.NewClock()
 		a.loop = loop.New(clock, func() *model.Snapshot { return a.snapshot(clock()) })
 		a.Steerer = New(Config{Clock: clock, Loop: a.loop, Node: a.host.Node, Radios: a, Reported: func(bssid model.MAC, _ model.Channel, _ int) {
-			a.reported = append(a.reported, bssid)
+			s.with(func(p *phone) { p.reported = append(p.reported, bssid) })
 		}})
 		a.Configure(settings.Limits, false)
 		if a.analyze == nil {

@@ -77,7 +77,7 @@ func New(cfg Config) *Steerer {
 	cfg.Loop.Handle(model.KindMove, loop.Handler{
 		Rules:   plan.Rules{Check: s.checkMove, Veto: s.vetoMove},
 		Run:     s.move,
-		Timeout: MoveTimeout,
+		Timeout: moveTimeout,
 	})
 	scan.Handle(cfg.Node, s.answerScan)
 	handOver.Handle(cfg.Node, s.takeOver)

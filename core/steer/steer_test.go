@@ -37,7 +37,8 @@ func TestWaysOfHearing(t *testing.T) {
 		"probes on wpad-basic": {noSpare: true, basic: true, phone: phone{noMeasurement: true}},
 	} {
 		simulate(t, name, func(t *testing.T, s *site) {
-			s.phone, s.phone.signal = tt.phone, s.phone.signal
+			tt.phone.signal = s.phone.signal
+			s.phone = tt.phone
 			a, _, best := s.add(2412, -78), s.add(2437, -72), s.add(2462, -55)
 			for _, x := range s.aps {
 				x.basic, x.noSpare = tt.basic, tt.noSpare
@@ -58,8 +59,8 @@ func TestWaysOfHearing(t *testing.T) {
 			if p.remindedAt != best && !tt.phone.silent {
 				t.Error("its ARP cache did not follow it")
 			}
-			if slices.Contains(a.reported, p.at.BSSID) != tt.asked {
-				t.Errorf("the neighbour cache was told of %v", a.reported)
+			if slices.Contains(p.reported, p.at.BSSID) != tt.asked {
+				t.Errorf("the neighbour cache was told of %v", p.reported)
 			}
 			wantEvent(t, a.loop.Events(0)[0], model.Done, map[bool]string{false: "by hostapd", true: "by nl80211"}[tt.basic])
 		})

@@ -426,9 +426,9 @@ func TestQosSeamless(t *testing.T) {
 	l := lab.New(t)
 	l.Air.SetMaxRate(6)
 	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6), Networks: []lab.Network{{SSID: "voice"}}})
-	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
 	ap.Smartap(qosSettings() + "config seamless\noption ssid voice\n")
 	time.Sleep(2 * time.Second)
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
 
 	trickle := l.UDP(l.Host, phone, 0.3)
 	qosExpectTID(t, "traffic within the cap", qosCapture(l, time.Second).to[phone.MAC], 6)

@@ -358,7 +358,14 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// BenchmarkForward times a full-sized packet across the bridge.
+func threadTime(b *testing.B) (ns int64) {
+	var ts unix.Timespec
+	check(b, unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &ts))
+	return ts.Nano()
+}
+
+// BenchmarkForward times a full-sized packet across the bridge, which the kernel
+// forwards in the sender's own thread.
 func BenchmarkForward(b *testing.B) {
 	for _, name := range []string{"baseline", "table"} {
 		b.Run(name, func(b *testing.B) {
@@ -371,7 +378,9 @@ func BenchmarkForward(b *testing.B) {
 				defer table.Close()
 			}
 			b.ResetTimer()
+			start := threadTime(b)
 			r.send(b.N, datagram{Key: call4, size: 1400, tcp: true})
+			b.ReportMetric(float64(threadTime(b)-start)/float64(b.N), "cpu-ns/op")
 		})
 	}
 }

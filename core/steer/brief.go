@@ -20,14 +20,12 @@ func (j *journey) brief(ctx context.Context) {
 	c, to := j.client, j.targets[0]
 	var wg sync.WaitGroup
 	defer wg.Wait()
-	if j.station.Traffic.Value.RxPackets > 0 {
-		wg.Go(func() {
-			entries, _ := j.cfg.Radios.WatchARP(j.snap.BSS(j.station.Iface).Ifindex, c.mac, watchFor)
-			j.mu.Lock()
-			defer j.mu.Unlock()
-			c.arp = entries
-		})
-	}
+	wg.Go(func() {
+		entries, _ := j.cfg.Radios.WatchARP(j.snap.BSS(j.station.Iface).Ifindex, c.mac, watchFor)
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		c.arp = entries
+	})
 
 	j.mu.Lock()
 	able := c.measures(j.cfg.Clock())

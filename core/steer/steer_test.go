@@ -56,7 +56,7 @@ func TestWaysOfHearing(t *testing.T) {
 			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 1) != tt.asked { // one precedes the move
 				t.Fatalf("at %s after %d requests and %d beacon requests", p.at.Peer, len(p.requests), p.beaconAsks)
 			}
-			if p.remindedAt != best && !tt.phone.silent {
+			if p.remindedAt != best {
 				t.Error("its ARP cache did not follow it")
 			}
 			if slices.Contains(p.reported, p.at.BSSID) != tt.asked {

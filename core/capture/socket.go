@@ -216,13 +216,15 @@ func (s *Socket) count() error {
 }
 
 // Dropped returns the number of frames lost since it was last called, because
-// the ring was full or their radio header was damaged.
+// the ring was full or their radio header was damaged. If the reader stalled past
+// the end of a dwell, the frames that came meanwhile are lost to that dwell too.
 func (s *Socket) Dropped() int {
-	if !s.expired {
-		s.fault = s.count() // for the next Read to return
-	}
+	s.fault = s.count() // for the next Read to return
 	n := s.dropped
-	s.dropped = 0
+	if s.expired && time.Since(s.deadline) > patience {
+		n += max(int(int32(s.queued-s.ring.taken)), 0)
+	}
+	s.dropped, s.expired = 0, false
 	return n
 }
 

@@ -239,6 +239,7 @@ func (s *sweeper) tune(c model.Channel) error {
 
 // dwell listens where the radio is tuned, for the meter and for requests.
 func (s *sweeper) dwell(d time.Duration, requests []*request) error {
+	s.socket.Dropped() // between dwells, and so on another channel
 	s.mu.Lock()
 	s.meter.Begin(s.tunedTo.Freq, s.clock())
 	s.mu.Unlock()

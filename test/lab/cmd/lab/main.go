@@ -178,11 +178,15 @@ func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Wr
 	filter := strings.ReplaceAll("^"+s.test+"$"+s.subtests, "'", `'\''`)
 	ctx, cancel := context.WithTimeoutCause(ctx, *timeout, fmt.Errorf("killed after %v of real time", *timeout))
 	defer cancel()
-	return image.Run(ctx, guest.Job{
+	cpu, err = image.Run(ctx, guest.Job{
 		Programs: programs,
 		Script: fmt.Sprintf("GOMAXPROCS=1 GOGC=400 SMARTAP_LAB_SEED=%d exec scenarios -test.v -test.short=%t -test.timeout=2h -test.run '%s'",
 			*seed, *quick, filter),
 		Output:  io.MultiWriter(timeline, live),
 		Results: dir,
 	})
+	if said, _ := os.ReadFile(timeline.Name()); err == nil && strings.Contains(string(said), "testing: warning: no tests to run") {
+		err = fmt.Errorf("no test matches %s%s", s.test, s.subtests)
+	}
+	return cpu, err
 }

@@ -16,8 +16,8 @@ const (
 	PerClient Style = "per_client"
 )
 
-// PrivateBSSPrefix, with a number after it, names the interface of a BSS that
-// belongs to one client.
+// PrivateBSSPrefix and a number name the interface of a BSS that belongs to one
+// client.
 const PrivateBSSPrefix = "smap"
 
 // IsPrivateBSS reports whether the interface carries a [PerClient] BSS. No

@@ -132,7 +132,7 @@ func (h *hearing) compare(reports []wnm.BeaconReport, targets []model.Target) {
 		}
 		return 0, false
 	}
-	here, comparable := signal(h.home)
+	here, measured := signal(h.home)
 	for _, t := range targets {
 		there, ok := signal(t)
 		if !ok {
@@ -140,7 +140,7 @@ func (h *hearing) compare(reports []wnm.BeaconReport, targets []model.Target) {
 		}
 		h.client.learnBand(t.Channel.Band())
 		h.cfg.Reported(t.BSSID, t.Channel, int(there))
-		if comparable {
+		if measured {
 			h.note(model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: h.cfg.Clock()})
 		}
 	}

@@ -77,10 +77,10 @@ func TestUnwillingPhone(t *testing.T) {
 			a, _ := s.add(2412, -80), s.add(2437, -50)
 			a.analyze, s.phone.answer = pester, answer
 			s.start()
-			p := s.after(5 * time.Minute)
+			s.after(5 * time.Minute)
 			failed := a.loop.Events(0)[slices.IndexFunc(a.loop.Events(0), func(e model.Event) bool { return e.Outcome == model.Failed })]
 			wantEvent(t, failed, model.Failed, detail)
-			if p = s.after(time.Hour); len(p.requests) != maxRefusals || p.disconnected != 0 || p.at.ap != a {
+			if p := s.after(time.Hour); len(p.requests) != maxRefusals || p.disconnected != 0 || p.at.ap != a {
 				t.Errorf("%d requests, %d disconnections", len(p.requests), p.disconnected)
 			}
 

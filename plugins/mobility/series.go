@@ -9,8 +9,8 @@ import (
 
 const (
 	// memory is how long a sample counts, and maxSamples how many are kept.
-	memory     model.Seconds = 60
-	maxSamples               = 60
+	memory     = model.Seconds(60)
+	maxSamples = 60
 )
 
 // A series holds recent measurements in dB, oldest first.

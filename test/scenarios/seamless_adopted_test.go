@@ -156,7 +156,7 @@ func TestSeamlessSleepers(t *testing.T) {
 		for _, c := range clients {
 			time.Sleep(500 * time.Millisecond) // it dozes off
 			if _, err := r.Host.Try("busybox", "ping", "-c1", "-W1", c.Addr.String()); err != nil {
-				t.Errorf("%s slept through a ping: %v", c.Node.Name, err)
+				t.Errorf("%s slept through a ping: %v", c.Name, err)
 			}
 		}
 	}

@@ -138,7 +138,7 @@ func (r *seamlessRig) awaitMovable(c *lab.Client) {
 		}
 		return ok && st.Unmovable == ""
 	}) {
-		r.t.Fatalf("%s cannot be moved: %+v", c.Node.Name, st)
+		r.t.Fatalf("%s cannot be moved: %+v", c.Name, st)
 	}
 }
 
@@ -164,7 +164,7 @@ func (r *seamlessRig) station(at int, c *lab.Client) (model.SeamlessStation, boo
 // at returns the number of the AP that c's frames reach.
 func (r *seamlessRig) at(c *lab.Client) int {
 	r.t.Helper()
-	r.Await(c.Node.Name+" to be at an AP", 10*time.Second, func() bool { return c.AP() != nil })
+	r.Await(c.Name+" to be at an AP", 10*time.Second, func() bool { return c.AP() != nil })
 	return slices.Index(r.aps[:], c.AP())
 }
 
@@ -175,7 +175,7 @@ func (r *seamlessRig) try(c *lab.Client) (e model.Event) {
 	// The daemon's snapshot takes a moment to show a client that has just come.
 	lab.Within(2*time.Second, func() bool {
 		e = model.Event{}
-		if err := r.daemons[from].Call("move_station", api.MoveArgs{MAC: c.MAC.String(), Peer: r.aps[1-from].Node.Name}, &e); err != nil {
+		if err := r.daemons[from].Call("move_station", api.MoveArgs{MAC: c.MAC.String(), Peer: r.aps[1-from].Name}, &e); err != nil {
 			e.Outcome, e.Detail = model.Failed, err.Error()
 		}
 		return !strings.Contains(e.Detail, "is not associated")
@@ -193,9 +193,9 @@ func (r *seamlessRig) move(c *lab.Client) time.Duration {
 	if e.Outcome != model.Done || len(switches) == 0 {
 		r.t.Fatalf("no seamless move: %v", e)
 	}
-	r.Await(c.Node.Name+" to be at the other AP", time.Second, func() bool { return c.AP() == r.aps[1-from] })
+	r.Await(c.Name+" to be at the other AP", time.Second, func() bool { return c.AP() == r.aps[1-from] })
 	if c.Associations() != joins {
-		r.t.Fatalf("%s reassociated: %v", c.Node.Name, e)
+		r.t.Fatalf("%s reassociated: %v", c.Name, e)
 	}
 	return switches[len(switches)-1]
 }
@@ -207,7 +207,7 @@ func (r *seamlessRig) kernels(c *lab.Client) (serving []string) {
 			if iface, ok := strings.CutPrefix(strings.TrimSpace(line), "Interface "); ok {
 				out, _ := ap.Try("iw", "dev", iface, "station", "get", c.MAC.String())
 				if strings.Contains(strings.Join(strings.Fields(out), " "), "authorized: yes") {
-					serving = append(serving, ap.Node.Name+"/"+iface)
+					serving = append(serving, ap.Name+"/"+iface)
 				}
 			}
 		}
@@ -220,9 +220,9 @@ func (r *seamlessRig) served(c *lab.Client, opts ...lab.Option) {
 	r.t.Helper()
 	call := r.Call(c, lab.G728, opts...)
 	defer call.Stop()
-	r.Await("a call with "+c.Node.Name+" to pass both ways", 5*time.Second, func() bool { return seamlessFlows(call) })
+	r.Await("a call with "+c.Name+" to pass both ways", 5*time.Second, func() bool { return seamlessFlows(call) })
 	if serving := r.kernels(c); len(serving) != 1 {
-		r.t.Errorf("%s is served by %v", c.Node.Name, serving)
+		r.t.Errorf("%s is served by %v", c.Name, serving)
 	}
 }
 

@@ -62,10 +62,10 @@ func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) {
 	for i, c := range others {
 		up, down := calls[i].Up.Stats(began, ended), calls[i].Down.Stats(began, ended)
 		delay := max(lab.Percentile(up.Delays, 100), lab.Percentile(down.Delays, 100))
-		r.Figure(c.Node.Name+" lost", float64(up.Lost+down.Lost), "packets")
-		r.Figure(c.Node.Name+" worst delay", lab.Milliseconds(delay), "ms")
+		r.Figure(c.Name+" lost", float64(up.Lost+down.Lost), "packets")
+		r.Figure(c.Name+" worst delay", lab.Milliseconds(delay), "ms")
 		if up.Lost+down.Lost > 0 || delay > 30*time.Millisecond || c.Associations() != joins[i] || c.AP() != r.aps[i] || len(r.switches(c)) > 0 {
-			t.Errorf("%s was disturbed", c.Node.Name)
+			t.Errorf("%s was disturbed", c.Name)
 		}
 	}
 }

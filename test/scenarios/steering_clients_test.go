@@ -44,21 +44,21 @@ func TestSteerManners(t *testing.T) {
 		f.wantMoves(model.PolicyRoaming, 1)
 		for c, want := range map[*lab.Client]int{willing: 1, declines: 3, ignores: 3, byPrefix: 0, bySSID: 0, old: 0} {
 			transitions, measurements := f.requests(c)
-			f.Figure("requests to "+c.Node.Name, float64(transitions), "")
+			f.Figure("requests to "+c.Name, float64(transitions), "")
 			if !f.on {
 				want = 0
 			}
 			if transitions != want || want == 0 && measurements > 0 {
-				t.Errorf("%s got %d requests to move and %d to measure, want %d", c.Node.Name, transitions, measurements, want)
+				t.Errorf("%s got %d requests to move and %d to measure, want %d", c.Name, transitions, measurements, want)
 			}
 			if moved := c.AP() == right; moved != (f.on && c == willing) || c.Disconnections() > 0 {
-				t.Errorf("%s associated %d times and was disconnected %d times", c.Node.Name, c.Associations(), c.Disconnections())
+				t.Errorf("%s associated %d times and was disconnected %d times", c.Name, c.Associations(), c.Disconnections())
 			}
 		}
 		for _, c := range []*lab.Client{declines, ignores} {
 			flow := f.UDP(f.Host, c, 0.2)
 			if flow.Measure(time.Second) < 0.1 {
-				t.Errorf("%s has lost its traffic", c.Node.Name)
+				t.Errorf("%s has lost its traffic", c.Name)
 			}
 			flow.Stop()
 		}
@@ -83,8 +83,8 @@ func TestSteerMove(t *testing.T) {
 	for from := range 2 {
 		time.Sleep(1500 * time.Millisecond)
 		to := f.aps[1-from]
-		if _, err := f.daemons[from].CLI("move", phone.MAC.String(), to.Node.Name); err != nil || phone.AP() != to {
-			t.Fatalf("it is not at %s: %v", to.Node.Name, err)
+		if _, err := f.daemons[from].CLI("move", phone.MAC.String(), to.Name); err != nil || phone.AP() != to {
+			t.Fatalf("it is not at %s: %v", to.Name, err)
 		}
 	}
 	time.Sleep(1500 * time.Millisecond)

@@ -95,7 +95,7 @@ func TestSteerBand(t *testing.T) {
 		f.wantMoves(model.PolicyBand, 2)
 		for c, want := range map[*lab.Client]bool{near: f.on, between: f.on, far: false} {
 			if got := c.Serving() == dual.Radios[1]; got != want {
-				t.Errorf("%s on 5 GHz: %v, want %v", c.Node.Name, got, want)
+				t.Errorf("%s on 5 GHz: %v, want %v", c.Name, got, want)
 			}
 		}
 	})

@@ -67,7 +67,10 @@ func newAxis(lo, hi, ticks, from, to float64) axis {
 func (a axis) at(v float64) float64 { return a.from + (v-a.lo)/(a.hi-a.lo)*(a.to-a.from) }
 
 func (a axis) ticks(yield func(float64) bool) {
-	for i := math.Round(a.lo / a.step); i*a.step < a.hi+a.step/2 && yield(i*a.step); i++ {
+	for i := math.Round(a.lo / a.step); i*a.step < a.hi+a.step/2; i++ {
+		if !yield(i * a.step) {
+			return
+		}
 	}
 }
 

@@ -46,7 +46,7 @@ bench: bench-host bench-lab
 
 bench-host:
 	$(call need,tshark,tshark)
-	go test -p 1 -run '^$$' -bench . -timeout 30m ./... | grep -Ev '^(\?|PASS|ok|goos|goarch)'
+	go test -p 1 -run '^$$' -bench . -timeout 30m $$(grep -rl --include='*_test.go' '^func Benchmark' . | xargs dirname | sort -u)
 
 # The guest runs what a router would: the same compiler flags as the packages.
 bench-lab:

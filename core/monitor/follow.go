@@ -101,6 +101,8 @@ func (p *radioPast) update(now model.Seconds, r *model.Radio) (summary string) {
 
 	r.Since = now
 	switch {
+	case r.Up && r.Channel == p.expected:
+		r.Why, p.expected = fmt.Sprintf("smartap moved it from channel %v", old.Channel), model.Channel{}
 	case r.Up && old.Up && r.Channel.Freq == old.Channel.Freq: // hostapd may change the width at any time
 		r.Since, r.Why = old.Since, old.Why
 	case !r.Up && !old.Up:
@@ -113,8 +115,6 @@ func (p *radioPast) update(now model.Seconds, r *model.Radio) (summary string) {
 			r.Why = "radar was detected, and " + r.Why
 		}
 		return r.Name + " stopped serving"
-	case r.Channel == p.expected:
-		r.Why, p.expected = fmt.Sprintf("smartap moved it from channel %v", old.Channel), model.Channel{}
 	case !old.Up:
 		r.Why = "hostapd started it there"
 		return fmt.Sprintf("%s is serving again, on channel %v", r.Name, r.Channel)

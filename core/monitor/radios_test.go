@@ -101,6 +101,17 @@ func TestWeFollowAndSayWhy(t *testing.T) {
 	}
 }
 
+func TestASwitchThatKeepsThePrimaryChannelIsSeen(t *testing.T) {
+	above, below := model.Channel{Freq: 2437, Width: 40, Center: 2447}, model.Channel{Freq: 2437, Width: 40, Center: 2427}
+	var tracker radioTracker
+	tracker.follow(0, []model.Radio{{Name: "phy0", Up: true, Channel: above}})
+	tracker.known["phy0"].expected = below
+	radios, _ := tracker.follow(9, []model.Radio{{Name: "phy0", Up: true, Channel: below}})
+	if radios[0].Since != 9 || tracker.switching("phy0") {
+		t.Errorf("radio %+v, still switching: %v", radios[0], tracker.switching("phy0"))
+	}
+}
+
 func TestASpareRadioIsNeverOneThatServes(t *testing.T) {
 	on := func(wiphy int, name string, kind nl80211.InterfaceType) nl80211.Interface {
 		return nl80211.Interface{Wiphy: wiphy, Name: name, Type: kind}

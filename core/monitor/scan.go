@@ -51,7 +51,7 @@ func (m *Monitor) Survey(ctx context.Context) error {
 			}
 			m.readSurvey(kernel, r, 0)
 			m.scanning.Lock()
-			if freq := m.nextScan(r); freq != 0 {
+			if freq := m.nextScan(r); freq != 0 && !checkDue(s, r) {
 				m.scan(ctx, kernel, r, freq)
 			}
 			m.scanning.Unlock()
@@ -111,6 +111,17 @@ func (a *radioAir) nextScan(now model.Seconds, r *model.Radio, set channel.Setti
 		}
 	}
 	return next
+}
+
+// checkDue reports whether a station of r is about to check that we are still
+// there. A Linux client does so after 30 s of silence, by a timer that may be
+// 4 s late, with two frames in quick succession. If we are away for those it
+// disconnects.
+func checkDue(s *model.Snapshot, r *model.Radio) bool {
+	const from, to = 28, 35 // s; the snapshot may be a second old
+	return slices.ContainsFunc(s.Stations, func(st model.Station) bool {
+		return st.Radio == r.Name && st.Inactive.Value >= from && st.Inactive.Value <= to
+	})
 }
 
 func (m *Monitor) scan(ctx context.Context, kernel *nl80211.Client, r *model.Radio, freq int) {

@@ -116,6 +116,15 @@ func TestWhenToScan(t *testing.T) {
 	}
 }
 
+func TestNoScanWhileAClientChecksOnUs(t *testing.T) {
+	for silent, want := range map[model.Seconds]bool{5: false, 29: true, 33: true, 120: false} {
+		s := &model.Snapshot{Stations: []model.Station{{Radio: "phy0", Inactive: model.Known(silent)}}}
+		if got := checkDue(s, &model.Radio{Name: "phy0"}); got != want {
+			t.Errorf("after %v of silence: %v", silent, got)
+		}
+	}
+}
+
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)

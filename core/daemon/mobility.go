@@ -12,7 +12,6 @@ import (
 	"smartap/core/nl80211"
 	"smartap/core/steer"
 	"smartap/core/steer/arp"
-	"smartap/ubus"
 )
 
 type mobilityPart struct{ steerer *steer.Steerer }
@@ -118,12 +117,7 @@ func (r steeringRadios) SendFrame(ifindex int, frame []byte) error {
 }
 
 func (r steeringRadios) Call(ctx context.Context, object, method string, reply any) error {
-	bus, err := ubus.Dial(ctx, r.d.settings().Main.UbusSocket)
-	if err != nil {
-		return err
-	}
-	defer bus.Close()
-	return bus.Call(ctx, object, method, nil, reply)
+	return r.d.callUbus(ctx, object, method, nil, reply)
 }
 
 func (r steeringRadios) Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error {

@@ -11,7 +11,6 @@ import (
 	"smartap/core/neighbor"
 	"smartap/core/peer"
 	"smartap/core/plan"
-	"smartap/ubus"
 )
 
 // enableTimeout bounds the ubus call that turns 802.11k on.
@@ -89,16 +88,11 @@ func (d *Daemon) claimFromPeers(ctx context.Context, s *model.Snapshot, e model.
 }
 
 // enable80211k asks OpenWrt's hostapd for neighbour and beacon reports until it
-// next restarts. That is rare, so it has a connection to itself.
+// next restarts.
 func (d *Daemon) enable80211k(ctx context.Context, iface string) error {
 	ctx, cancel := context.WithTimeout(ctx, enableTimeout)
 	defer cancel()
-	bus, err := ubus.Dial(ctx, d.settings().Main.UbusSocket)
-	if err != nil {
-		return err
-	}
-	defer bus.Close()
-	return bus.Call(ctx, "hostapd."+iface, "bss_mgmt_enable", struct {
+	return d.callUbus(ctx, "hostapd."+iface, "bss_mgmt_enable", struct {
 		NeighborReport bool `json:"neighbor_report"`
 		BeaconReport   bool `json:"beacon_report"`
 	}{true, true}, nil)

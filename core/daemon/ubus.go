@@ -8,6 +8,7 @@ import (
 	"smartap/core/config"
 	"smartap/core/internal/bridge"
 	"smartap/core/model"
+	"smartap/ubus"
 )
 
 func (d *Daemon) wireUbus() {
@@ -30,4 +31,15 @@ func (d *Daemon) wireUbus() {
 		}
 		return r
 	})
+}
+
+// callUbus calls another program's object. That is rare, so each call has a
+// connection to itself.
+func (d *Daemon) callUbus(ctx context.Context, object, method string, args, reply any) error {
+	bus, err := ubus.Dial(ctx, d.settings().Main.UbusSocket)
+	if err != nil {
+		return err
+	}
+	defer bus.Close()
+	return bus.Call(ctx, object, method, args, reply)
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -135,7 +136,7 @@ func (m *Monitor) keep(ctx context.Context, l *link, path string) {
 			m.changed()
 		}
 		m.log.Debugf("hostapd: %s: %v", model.Printable(path), err)
-		if !sleep(ctx, retryPause) {
+		if !wait.Sleep(ctx, retryPause) {
 			return
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 )
@@ -38,7 +39,7 @@ func (m *Monitor) FollowKernel(ctx context.Context) error {
 			last = err.Error()
 			m.log.Warnf("nl80211: %v; trying again", err)
 		}
-		if !sleep(ctx, retryPause) {
+		if !wait.Sleep(ctx, retryPause) {
 			return nil
 		}
 	}

@@ -10,7 +10,6 @@
 package monitor
 
 import (
-	"context"
 	"errors"
 	"os"
 	"sync"
@@ -174,15 +173,5 @@ func (w *wirelessFile) refresh(path string) {
 	case w.info == nil || !os.SameFile(info, w.info) || !info.ModTime().Equal(w.info.ModTime()) || info.Size() != w.info.Size():
 		w.info = info
 		w.Config, w.err = wireless.Load(path)
-	}
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"smartap/core/dot11"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/spectrum"
@@ -38,7 +39,7 @@ type scanned struct {
 // Survey reads the serving radios' counters until ctx ends. It has a radio that
 // no spare one covers scan too, one channel at a time and only while idle.
 func (m *Monitor) Survey(ctx context.Context) error {
-	for sleep(ctx, surveyPeriod.Duration()) {
+	for wait.Sleep(ctx, surveyPeriod.Duration()) {
 		kernel, err := m.Kernel()
 		if err != nil {
 			continue

@@ -11,6 +11,7 @@ import (
 	"smartap/core/airtime"
 	"smartap/core/capture"
 	"smartap/core/dot11"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/spectrum"
@@ -64,7 +65,7 @@ func (m *Monitor) Sweep(ctx context.Context) error {
 			m.log.Infof("not listening: %s", model.Printable(last))
 		}
 		m.refuseRequests()
-		if !sleep(ctx, retryPause) {
+		if !wait.Sleep(ctx, retryPause) {
 			return nil
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/sirupsen/logrus"
 	"golang.org/x/time/rate"
@@ -332,14 +331,4 @@ func (e *entry) radios(now model.Seconds) []model.PeerRadio {
 		radios = append(radios, radio)
 	}
 	return radios
-}
-
-// sleep waits for d, and reports whether ctx outlasted it.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

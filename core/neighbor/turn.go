@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
 )
@@ -55,7 +56,7 @@ func (c *Cache) Claim(ctx context.Context, operator bool) (release func(moved bo
 		if err = c.ask(ctx, claim{operator}); err == nil {
 			return c.release, nil
 		}
-		if !operator || try == operatorTries || !sleep(ctx, claimTimeout/2+rand.N(claimTimeout)) {
+		if !operator || try == operatorTries || !wait.Sleep(ctx, claimTimeout/2+rand.N(claimTimeout)) {
 			return nil, err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/seamless/internal/eapol"
 	"smartap/core/seamless/internal/tap"
 )
@@ -84,7 +85,7 @@ func (l *backlog) received(f tap.Frame) {
 
 // catchUp waits until what was queued before we began to watch has gone out.
 func (l *backlog) catchUp(ctx context.Context) {
-	sleep(ctx, glance)
+	wait.Sleep(ctx, glance)
 	l.mu.Lock()
 	downloading := len(l.frames) > 0
 	l.mu.Unlock()

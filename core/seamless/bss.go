@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
@@ -120,7 +121,7 @@ func (m *Mover) follow(b *bss, events <-chan hostapd.Event) {
 	for e := range events {
 		m.hostapdEvent(b, e)
 	}
-	for sleep(b.life, 250*time.Millisecond) {
+	for wait.Sleep(b.life, 250*time.Millisecond) {
 		events, err := b.conn.Events(b.life)
 		m.refresh(b.life, b)
 		if err != nil {

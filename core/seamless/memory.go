@@ -1,7 +1,6 @@
 package seamless
 
 import (
-	"context"
 	"maps"
 	"time"
 
@@ -52,14 +51,4 @@ func (m *memory[T]) forget(mac model.MAC) { delete(m.entries, mac) }
 // prune frees what has expired.
 func (m *memory[T]) prune() {
 	maps.DeleteFunc(m.entries, func(_ model.MAC, e recollection[T]) bool { return time.Until(e.until) <= 0 })
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

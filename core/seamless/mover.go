@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/time/rate"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/peer"
@@ -156,7 +157,7 @@ func (m *Mover) Hold(ctx context.Context, ifaces []string) (release func(), err 
 	}
 	add(1)
 	for m.Busy() {
-		if !sleep(ctx, 50*time.Millisecond) {
+		if !wait.Sleep(ctx, 50*time.Millisecond) {
 			add(-1)
 			return nil, ctx.Err()
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/seamless/internal/eapol"
@@ -180,7 +181,7 @@ func (d *departure) end() {
 // prepare gets the target ready. The client knows nothing of it.
 func (d *departure) prepare(ctx context.Context) (err error) {
 	st, b := d.st, d.st.bss
-	if !sleep(ctx, settleTime-time.Since(st.since)) {
+	if !wait.Sleep(ctx, settleTime-time.Since(st.since)) {
 		return ctx.Err()
 	}
 	var o offer
@@ -198,7 +199,7 @@ func (d *departure) prepare(ctx context.Context) (err error) {
 		if o.Wait <= 0 {
 			break
 		}
-		if !sleep(ctx, min(o.Wait, hostapdLingers)) {
+		if !wait.Sleep(ctx, min(o.Wait, hostapdLingers)) {
 			return ctx.Err()
 		}
 	}
@@ -324,7 +325,7 @@ func (d *departure) announce(switching context.Context) error {
 	acked := d.deliver(switching, b, 0, frame) || d.insist(answered, b, 0, frame)
 	defer time.AfterFunc(arrivalTimeout, cancel).Stop()
 	// The beacon cannot describe an 802.11be channel.
-	for pause := beaconAfter; b.private && !d.from.Modes.EHT && sleep(answered, pause); pause = d.from.Interval / 2 {
+	for pause := beaconAfter; b.private && !d.from.Modes.EHT && wait.Sleep(answered, pause); pause = d.from.Interval / 2 {
 		_, _ = b.kernel.SendFrame(b.index, d.session.SwitchBeacon(d.session.describe(b, d.from), d.to)) // some drivers refuse
 	}
 

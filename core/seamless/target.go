@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
@@ -251,7 +252,7 @@ func (a *arrival) run(wanted, unhurried context.Context) {
 	if committed {
 		lease, cancel := context.WithTimeout(wanted, commitLease)
 		defer cancel()
-		sleep(unhurried, patience)
+		wait.Sleep(unhurried, patience)
 		if a.call(lease) {
 			b.endDownlink(mac, c.Downlink) // in case it missed the source's word
 			a.arrived = a.authorize() == nil
@@ -311,7 +312,7 @@ func (a *arrival) call(ctx context.Context) bool {
 	b := a.st.bss
 	for n := 0; !a.deliver(ctx, b, 0, mgmt.Hail(b.bssid, a.st.MAC)); n++ {
 		// Unanswered frames take our own clients' airtime, so slow down.
-		if ctx.Err() != nil || n >= eager && !sleep(ctx, time.Duration(min(n-eager+1, 20))*time.Millisecond) {
+		if ctx.Err() != nil || n >= eager && !wait.Sleep(ctx, time.Duration(min(n-eager+1, 20))*time.Millisecond) {
 			return false
 		}
 	}

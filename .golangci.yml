@@ -11,6 +11,7 @@ linters:
   enable:
     - copyloopvar
     - errorlint
+    - forbidigo
     - intrange
     - misspell
     - nolintlint
@@ -18,6 +19,10 @@ linters:
     - unconvert
     - usestdlibvars
   settings:
+    forbidigo:
+      forbid:
+        - pattern: ^synctest\.Test$
+          msg: use bubble.Test, which cannot crash the race detector
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -4,11 +4,11 @@ import (
 	"context"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"smartap/core/hostapd"
 	"smartap/core/model"
+	"smartap/test/bubble"
 )
 
 var ch1, ch11 = model.Channel20(2412), model.Channel20(2462)
@@ -66,7 +66,7 @@ func TestSwitch(t *testing.T) {
 		"stays":    "but home is down and iot is down and guest is on channel 1; home was started again",
 		"loses HE": "guest changed its modes",
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			modes := hostapd.Modes{HT: true, HE: true}
 			first := &fakeAP{bssids: []model.MAC{{1}, {2}}, modes: modes}
 			aps := map[string]*fakeAP{"home": first, "iot": first, "guest": {bssids: []model.MAC{{3}}, modes: modes, fault: fault}}

@@ -11,6 +11,7 @@ import (
 
 	"smartap/core/model"
 	"smartap/core/plan"
+	"smartap/test/bubble"
 )
 
 // start runs a loop with h for switches, and returns it with the times of its turns.
@@ -38,7 +39,7 @@ func switchOf(radio string) model.Proposal {
 func ignore(model.Event) {}
 
 func TestAStuckActionHoldsNothingUp(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		l, turns := start(t, Handler{Run: func(ctx context.Context, _ *model.Snapshot, _ model.Event) (string, error) {
 			<-ctx.Done()
 			return "", ctx.Err()
@@ -63,7 +64,7 @@ func TestAStuckActionHoldsNothingUp(t *testing.T) {
 }
 
 func TestWakingIsPaced(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		l, turns := start(t, Handler{})
 		for range 25 {
 			l.Wake()

@@ -19,6 +19,7 @@ import (
 	"smartap/core/neighbor"
 	"smartap/core/peer"
 	"smartap/core/peer/peertest"
+	"smartap/test/bubble"
 )
 
 // A site is APs on a LAN in memory, each with a turning loop and a fake hostapd.
@@ -55,7 +56,7 @@ type station struct {
 }
 
 func inSite(t *testing.T, fn func(t *testing.T, s *site)) {
-	synctest.Test(t, func(t *testing.T) { fn(t, &site{LAN: peertest.NewLAN(t), t: t, clock: model.NewClock()}) })
+	bubble.Test(t, func(t *testing.T) { fn(t, &site{LAN: peertest.NewLAN(t), t: t, clock: model.NewClock()}) })
 }
 
 // change alters the air, then waits for the APs to take it in.

@@ -13,6 +13,7 @@ import (
 
 	"smartap/core/peer"
 	"smartap/core/peer/peertest"
+	"smartap/test/bubble"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 
 // pair runs fn with two APs that have met.
 func pair(t *testing.T, fn func(t *testing.T, lan *peertest.LAN, a, b *peertest.Host)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		lan := peertest.NewLAN(t)
 		a, b := lan.Start("a"), lan.Start("b")
 		lan.Converge()

@@ -16,10 +16,11 @@ import (
 
 	"smartap/core/peer"
 	"smartap/core/peer/peertest"
+	"smartap/test/bubble"
 )
 
 func inLAN(t *testing.T, fn func(t *testing.T, lan *peertest.LAN)) {
-	synctest.Test(t, func(t *testing.T) { fn(t, peertest.NewLAN(t)) })
+	bubble.Test(t, func(t *testing.T) { fn(t, peertest.NewLAN(t)) })
 }
 
 func names(h *peertest.Host) string {

@@ -16,6 +16,7 @@ import (
 	"smartap/core/model"
 	"smartap/core/option"
 	"smartap/plugins/sdk"
+	"smartap/test/bubble"
 )
 
 func quiet() *logrus.Logger {
@@ -91,7 +92,7 @@ func turn(h *Host, n int) {
 }
 
 func TestFaultyPluginsStopNobodyElse(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		h, rec := fakeHost(t)
 		want := map[string]string{
 			"good": "", "hangs": "no answer within 3s", "crashes": "its process ended",
@@ -119,7 +120,7 @@ func TestFaultyPluginsStopNobodyElse(t *testing.T) {
 }
 
 func TestReloadKeepsTheProcess(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		h, rec := fakeHost(t)
 		for line, value := range []string{"a", "a", "b"} {
 			h.Configure([]Spec{{Name: "good", Enabled: true, Options: []option.Value{{Name: "x", Items: []string{value}, Line: line}}}})

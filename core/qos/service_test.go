@@ -21,6 +21,7 @@ import (
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/qos/internal/nft"
+	"smartap/test/bubble"
 )
 
 // A fakeSystem holds every setting as text, and carries one call.
@@ -160,7 +161,7 @@ func acting() Config {
 }
 
 func withAP(t *testing.T, cfg Config, refuse map[string]error, test func(*ap)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		a := &ap{t: t, dir: t.TempDir(), sys: &fakeSystem{clock: model.NewClock(), settings: pristine(), refuse: refuse}}
 		a.sys.call = source{theCall, every(20).until(100), every(20).until(100), 0}
 		a.start(cfg)

@@ -9,13 +9,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/mgmt"
 	"smartap/core/seamless/internal/tap"
+	"smartap/test/bubble"
 )
 
 // psk is in hex, to save deriving it in each of many worlds.
@@ -33,7 +33,7 @@ func everyWay(t *testing.T, f func(t *testing.T, open func(func(*world)))) {
 }
 
 func inWorld(t *testing.T, style model.Style, key string, f func(*world)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		t.Cleanup(func() { time.Sleep(time.Minute) }) // for hostapd's timers
 		f(newWorld(t, style, key, 1, 6))
 	})
@@ -351,7 +351,7 @@ func TestNoKeyIsWrittenDown(t *testing.T) {
 }
 
 func TestMemoryFades(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		var m memory[int]
 		m.put(sharedBSSID, 1, failureMemory)
 		time.Sleep(failureMemory)

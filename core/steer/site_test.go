@@ -22,6 +22,7 @@ import (
 	"smartap/core/spectrum"
 	"smartap/core/steer/arp"
 	"smartap/plugins/mobility"
+	"smartap/test/bubble"
 )
 
 // A site is a few APs, each with a real loop, peer node and steerer, and one
@@ -74,7 +75,7 @@ type bss struct {
 
 func simulate(t *testing.T, name string, f func(*testing.T, *site)) {
 	t.Run(name, func(t *testing.T) {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			f(t, &site{t: t, lan: peertest.NewLAN(t), phone: phone{signal: map[*bss]int{}}})
 		})
 	})

@@ -1,6 +1,6 @@
 // Package peertest is a LAN in memory, for tests that run whole peer nodes.
 //
-// Use it inside [testing/synctest.Test], where time is free:
+// Use it inside [smartap/test/bubble.Test], where time is free:
 //
 //	lan := peertest.NewLAN(t)
 //	a, b := lan.Start("a"), lan.Start("b")

@@ -4,8 +4,9 @@ import (
 	"io"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"smartap/test/bubble"
 )
 
 func TestLine(t *testing.T) {
@@ -20,7 +21,7 @@ func TestLine(t *testing.T) {
 		"quick":          {start, 4e6, 50 * time.Millisecond, ""},
 		"not a terminal": {Start, 4e6, time.Second, ""},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			var out strings.Builder
 			l := tt.start(&out, "job", tt.total)
 			l.Add(1e6)

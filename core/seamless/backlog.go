@@ -2,6 +2,7 @@ package seamless
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -13,27 +14,45 @@ import (
 
 const (
 	maxBacklog = 192 // frames
+	maxEchoes  = 32
 	// framesPerMessage keeps the longest frames within the limit of a peer's message.
 	framesPerMessage = 7
 	// lullTimeout covers the packet interval of common voice codecs.
 	lullTimeout = 35 * time.Millisecond
+
 	// A download shows itself within glance, and its queue is at most queueTimeout long.
 	glance       = 20 * time.Millisecond
 	queueTimeout = 400 * time.Millisecond
+	// A queue of less than shortQueue is not worth waiting for.
+	shortQueue = 10 * time.Millisecond
+	// unanswered is how many segments a client may take before it acknowledges any.
+	unanswered = 2
+	// A client that acknowledges nothing for ackTimeout is getting nothing.
+	ackTimeout = 40 * time.Millisecond
 )
 
 // A backlog holds the frames that a departing client may not have got: all that
 // come in the few milliseconds in which neither AP can reach it, and the TCP data
-// that it has not acknowledged. A download's whole window can be waiting in our
-// queues, and with that lost the sender would hear nothing until it timed out.
+// that it has not acknowledged.
 type backlog struct {
-	wire      wire
-	spoke     chan struct{} // the client has sent a packet
-	confirmed chan struct{} // it has acknowledged a kept one
+	wire    wire
+	spoke   chan struct{} // the client has sent a packet other than TCP's
+	acked   chan struct{} // it has sent a bare acknowledgement
+	unbrake func()        // nil unless its downloads have been braked
 
-	mu      sync.Mutex
-	keepAll bool
-	frames  []tap.Frame
+	mu        sync.Mutex
+	frames    []keptFrame
+	keepAll   bool
+	talks     bool // it has spoken
+	confirmed bool // it has acknowledged a kept frame
+	// echoes has a segment that it has acknowledged, for each connection. Given that
+	// again it acknowledges again, which restarts a sender that has been braked.
+	echoes map[[2]uint16]tap.Frame
+}
+
+type keptFrame struct {
+	tap.Frame
+	at time.Time
 }
 
 // watch starts to follow the traffic of st.
@@ -42,7 +61,7 @@ func watch(sys system, st *station) (*backlog, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &backlog{wire: w, spoke: make(chan struct{}), confirmed: make(chan struct{}, 1)}
+	l := &backlog{wire: w, spoke: make(chan struct{}), acked: make(chan struct{}, 1), echoes: make(map[[2]uint16]tap.Frame)}
 	go func() {
 		for f := range w.Frames() {
 			switch {
@@ -61,58 +80,122 @@ func (l *backlog) sent(f tap.Frame) {
 	s, isTCP := f.TCP()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if (l.keepAll || isTCP && s.Len > 0) && len(l.frames) < maxBacklog {
-		l.frames = append(l.frames, f)
+	if l.keepAll || isTCP && s.Len > 0 {
+		l.frames = append(l.frames[max(0, len(l.frames)+1-maxBacklog):], keptFrame{f, time.Now()})
 	}
 }
 
 func (l *backlog) received(f tap.Frame) {
-	signal(l.spoke)
-	answer, ok := f.TCP()
-	if !ok {
-		return
-	}
+	answer, isTCP := f.TCP()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.frames = slices.DeleteFunc(l.frames, func(f tap.Frame) bool {
+	if !isTCP {
+		l.talks = true
+		signal(l.spoke)
+		return
+	}
+	l.frames = slices.DeleteFunc(l.frames, func(f keptFrame) bool {
 		s, ok := f.TCP()
-		if ok = ok && s.Len > 0 && answer.Acknowledges(s); ok {
-			signal(l.confirmed)
+		if !ok || s.Len == 0 || !answer.Acknowledges(s) {
+			return false
 		}
-		return ok
+		l.confirmed = true
+		if len(l.echoes) < maxEchoes {
+			l.echoes[[2]uint16{s.From, s.To}] = f.Frame
+		}
+		return true
 	})
+	if answer.Len == 0 {
+		signal(l.acked)
+	}
 }
 
-// catchUp waits until what was queued before we began to watch has gone out.
-func (l *backlog) catchUp(ctx context.Context) {
+// drain lets the queue of a download run out, by braking its sender. A whole
+// window can be waiting there. Lost, it would stall the sender; forwarded, it would
+// arrive mixed with what follows, while our radio went on calling for the client.
+//
+// If brake fails, drain only waits until the backlog has all that is in the queue.
+func (l *backlog) drain(ctx context.Context, brake func() (release func(), err error)) error {
+	ctx, cancel := context.WithTimeout(ctx, queueTimeout)
+	defer cancel()
 	wait.Sleep(ctx, glance)
-	l.mu.Lock()
-	downloading := len(l.frames) > 0
-	l.mu.Unlock()
-	if downloading {
-		awaitSignal(ctx, l.confirmed, queueTimeout)
+	var long bool
+	l.await(ctx, func() bool {
+		long = len(l.frames) == maxBacklog || len(l.frames) > unanswered && time.Since(l.frames[unanswered].at) >= shortQueue
+		return long || l.confirmed
+	})
+	if !long {
+		return nil
+	}
+
+	var err error
+	if l.unbrake, err = brake(); err != nil {
+		l.await(ctx, func() bool { return l.confirmed })
+		return err
+	}
+	l.await(ctx, func() bool { return len(l.frames) <= unanswered })
+	return nil
+}
+
+// await returns once done, which runs under mu, or once the client is getting nothing.
+func (l *backlog) await(ctx context.Context, done func() bool) {
+	for {
+		l.mu.Lock()
+		ok := done()
+		l.mu.Unlock()
+		if ok || !awaitSignal(ctx, l.acked, ackTimeout) {
+			return
+		}
 	}
 }
 
 // beginAtLull waits until the client has just sent a packet: in a call, the next
 // is then furthest off. From then on, all that is sent to the client is kept.
 func (l *backlog) beginAtLull(ctx context.Context) {
-	awaitSignal(ctx, l.spoke, lullTimeout)
+	l.mu.Lock()
+	inVain := l.unbrake != nil && !l.talks // and a download would stand still meanwhile
+	l.mu.Unlock()
+	if !inVain {
+		awaitSignal(ctx, l.spoke, lullTimeout)
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.keepAll = true
 }
 
-// take returns the frames kept since the last call.
+// take returns what the client should be sent, of what came since the last call.
 func (l *backlog) take() []tap.Frame {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	frames := l.frames
+	frames := l.takeEchoes()
+	for _, f := range l.frames {
+		frames = append(frames, f.Frame)
+	}
 	l.frames = nil
 	return frames
 }
 
-func (l *backlog) close() { l.wire.Close() }
+// takeEchoes returns the echoes, if they are needed. The caller holds mu.
+func (l *backlog) takeEchoes() []tap.Frame {
+	defer clear(l.echoes)
+	if l.unbrake == nil {
+		return nil
+	}
+	return slices.Collect(maps.Values(l.echoes))
+}
+
+// close ends the watch. If the client has stayed, its downloads go on from here.
+func (l *backlog) close() {
+	defer l.wire.Close()
+	if l.unbrake != nil {
+		l.unbrake()
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, f := range l.takeEchoes() {
+		_ = l.wire.Send(f) // or else its sender asks, a little later
+	}
+}
 
 func signal(c chan<- struct{}) {
 	select {
@@ -121,10 +204,12 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-func awaitSignal(ctx context.Context, c <-chan struct{}, limit time.Duration) {
+func awaitSignal(ctx context.Context, c <-chan struct{}, limit time.Duration) bool {
 	select {
 	case <-c:
+		return true
 	case <-time.After(limit):
 	case <-ctx.Done():
 	}
+	return false
 }

@@ -239,6 +239,7 @@ func (m *Mover) serve(ctx context.Context) error {
 	r := &run{kernel: k, ctx: work}
 	if m.store.used() {
 		r.sure = time.Now().Add(hostapdLingers)
+		m.sys.clearBrakes()
 	}
 	m.mu.Lock()
 	m.run, m.trouble = r, nil

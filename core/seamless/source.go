@@ -27,6 +27,8 @@ const (
 	// beaconAfter is when a client that has not obeyed the action frame gets
 	// beacons too, if it has a BSS to itself.
 	beaconAfter = 40 * time.Millisecond
+	// brakeLimit is the longest that a client's downloads are held up.
+	brakeLimit = queueTimeout + 100*time.Millisecond
 
 	// A client with maxStrikes against it is not tried for failureMemory.
 	maxStrikes    = 2
@@ -125,7 +127,7 @@ func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
 	}
 	switch _, current := st.current(); {
 	case !current:
-		return nil, errors.New("it has left")
+		return nil, errLeft
 	case st.busy() || st.tended:
 		return nil, errors.New("it is being moved already")
 	case m.held[st.bss.name] > 0:
@@ -231,15 +233,10 @@ func (d *departure) peerError(err error) error {
 
 // send takes the client through the rekey and the switch.
 func (d *departure) send(ctx context.Context, missed *backlog) error {
-	missed.catchUp(ctx)
-	b := d.st.bss
-	info, current := d.st.current()
-	if !current {
-		return errors.New("it has left")
+	b, c := d.st.bss, commitment{ticket: d.ticket}
+	if _, current := d.st.current(); !current {
+		return errLeft
 	}
-	// Best effort is always named, as its first frame may be on its way.
-	d.downlink, d.uplink = info.TxTIDs.Or(0xff)|1, info.RxTIDs.Or(0xff)|1
-	c := commitment{ticket: d.ticket, Downlink: d.downlink, Uplink: d.uplink}
 	var rekey *eapol.Rekey
 	if d.pmk != nil {
 		rekey = eapol.NewRekey(d.pmk, eapol.Link{AP: b.bssid, Station: d.st.MAC}, *d.session.Terms, d.ticket.ANonce)
@@ -249,6 +246,18 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 		}
 		c.SNonce = rekey.SNonce()
 	}
+
+	brake := func() (func(), error) { return d.sys.brake(b.name, d.st.MAC, brakeLimit) }
+	if err := missed.drain(ctx, brake); err != nil {
+		d.cfg.Log.Warnf("seamless: a download of %v may stall as it moves (is kmod-nft-netdev installed?): %v", d.st.MAC, err)
+	}
+	info, current := d.st.current()
+	if !current {
+		return errLeft
+	}
+	// Best effort is always named, as its first frame may be on its way.
+	d.downlink, d.uplink = info.TxTIDs.Or(0xff)|1, info.RxTIDs.Or(0xff)|1
+	c.Downlink, c.Uplink = d.downlink, d.uplink
 
 	switching, cancel := context.WithTimeout(context.WithoutCancel(ctx), switchTimeout)
 	defer cancel()
@@ -389,7 +398,7 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 func (d *departure) renew(ctx context.Context) error {
 	st, k, index := d.st, d.st.bss.kernel, d.st.bss.index
 	d.mu.Lock()
-	err := errors.New("it has left")
+	err := errLeft
 	if _, current := st.current(); current {
 		p := d.session.Station(st.MAC)
 		err = errors.Join(k.DeleteStation(index, st.MAC), k.AddStation(index, p), k.Authorize(index, p))

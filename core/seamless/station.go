@@ -66,6 +66,8 @@ type station struct {
 	invited time.Time
 }
 
+var errLeft = errors.New("it has left")
+
 func (st *station) busy() bool { return st.departure != nil || st.arrival != nil }
 
 // current returns what the kernel has on st, unless that is a later association.
@@ -88,7 +90,7 @@ func (m *Mover) track(b *bss, r record) *station {
 // save writes st down for the next run, if it is still ours. The caller holds mu.
 func (m *Mover) save(st *station) error {
 	if st.bss.stations[st.MAC] != st {
-		return errors.New("it has left")
+		return errLeft
 	}
 	return m.store.save(st.bss.index, st.record)
 }

@@ -2,18 +2,23 @@ package seamless
 
 import (
 	"context"
+	"time"
 
 	"smartap/core/hostapd"
 	"smartap/core/model"
 	"smartap/core/nl80211"
+	"smartap/core/seamless/internal/brake"
 	"smartap/core/seamless/internal/tap"
 )
 
-// A system is a Mover's three ways out to the machine. Tests have one in memory.
+// A system is a Mover's ways out to the machine. Tests have one in memory.
 type system struct {
 	kernel  func() (kernel, error)
 	hostapd func(ctx context.Context, path, runDir string) (control, error)
 	tap     func(ifindex int, f tap.Filter) (wire, error)
+
+	brake       func(iface string, mac model.MAC, limit time.Duration) (release func(), err error)
+	clearBrakes func()
 }
 
 var linux = system{
@@ -22,6 +27,8 @@ var linux = system{
 		return hostapd.Dial(ctx, path, runDir)
 	},
 	tap: func(ifindex int, f tap.Filter) (wire, error) { return tap.Open(ifindex, f) },
+
+	brake: brake.Apply, clearBrakes: brake.Clear,
 }
 
 // A kernel is an [nl80211.Client].

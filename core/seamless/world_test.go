@@ -143,7 +143,7 @@ func (ap *fakeAP) boot(dir string) {
 	p.Mover = newMover(Config{
 		Node: ap.host.Node, RunDir: dir, Log: log,
 		Peers: func() []model.Peer { return nil }, Record: func(model.Event) {}, Changed: func() {},
-	}, system{func() (kernel, error) { return p, nil }, p.dialHostapd, p.openTap})
+	}, system{kernel: func() (kernel, error) { return p, nil }, hostapd: p.dialHostapd, tap: p.openTap, clearBrakes: func() {}})
 	ap.mu.Lock()
 	ap.process = p
 	ap.mu.Unlock()

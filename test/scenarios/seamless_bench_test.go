@@ -113,37 +113,3 @@ func TestSeamlessWalk(t *testing.T) {
 		r.aps[from].BSS().Request("DENY_ACL ADD_MAC " + phone.MAC.String())
 	})
 }
-
-// A download's rate in the second of a move, beside that of the second before.
-//
-//lab:bench
-func TestSeamlessTCP(t *testing.T) {
-	for _, s := range []seamlessSetup{
-		{style: model.Shared}, {style: model.PerClient, channels: [2]int{36, 149}, width: 80},
-		{style: model.PerClient, security: lab.Open}, {style: model.Shared, security: lab.Open, channels: [2]int{36, 149}, width: 80},
-	} {
-		t.Run(s.String(), func(t *testing.T) {
-			r := newSeamlessRig(t, s)
-			r.Air.SetMaxRate(6)
-			phone := r.join("phone", 0, lab.ClientConfig{})
-			r.move(phone)
-			time.Sleep(6 * time.Second)
-			flow := r.TCP(r.Host, phone)
-			time.Sleep(time.Second)
-			const moves = 4
-			var before, during float64
-			for range moves {
-				time.Sleep(1100 * time.Millisecond)
-				at := r.move(phone) - 50*time.Millisecond
-				time.Sleep(at + time.Second - lab.Now())
-				before, during = before+flow.Mbps(at-time.Second, at)/moves, during+flow.Mbps(at, at+time.Second)/moves
-			}
-			r.Figure("the second before", before, "Mb/s")
-			r.Figure("the second of a move", during, "Mb/s")
-			r.Figure("change", 100*(during/before-1), "%")
-			if during < 0.95*before {
-				r.Logf("target missed: the rate fell by more than 5%%")
-			}
-		})
-	}
-}

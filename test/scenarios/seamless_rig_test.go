@@ -36,6 +36,18 @@ func (s seamlessSetup) String() string {
 	return fmt.Sprintf("%s-%s-%s", strings.ReplaceAll(string(s.style), "_", ""), security, lab.Channel(cmp.Or(s.channels[0], 1), 20).Band())
 }
 
+// everySeamlessSetup runs f in each style, open and on WPA2, in both bands.
+func everySeamlessSetup(t *testing.T, f func(*testing.T, seamlessSetup)) {
+	for _, style := range []model.Style{model.Shared, model.PerClient} {
+		for _, security := range []lab.Security{lab.Open, lab.WPA2} {
+			for _, s := range []seamlessSetup{{}, {channels: [2]int{36, 149}, width: 80}} {
+				s.style, s.security = style, security
+				t.Run(s.String(), func(t *testing.T) { f(t, s) })
+			}
+		}
+	}
+}
+
 var seamlessKey = peer.GenerateKey()
 
 // uci returns smartap's settings. Without a style, they lack seamless handover.

@@ -84,12 +84,5 @@ func TestSeamlessPerClient(t *testing.T) {
 //
 //lab:bench
 func TestSeamlessMoves(t *testing.T) {
-	for _, style := range []model.Style{model.Shared, model.PerClient} {
-		for _, security := range []lab.Security{lab.Open, lab.WPA2} {
-			for _, s := range []seamlessSetup{{}, {channels: [2]int{36, 149}, width: 80}} {
-				s.style, s.security = style, security
-				t.Run(s.String(), func(t *testing.T) { seamlessCall(t, s, 50, false) })
-			}
-		}
-	}
+	everySeamlessSetup(t, func(t *testing.T, s seamlessSetup) { seamlessCall(t, s, 50, false) })
 }

@@ -23,6 +23,8 @@ const (
 	// ones are several packets that the kernel has yet to divide.
 	MaxFrame = 1518
 	queue    = 64
+	// sendBuffer has room for 256 frames, which count until they have left the radio.
+	sendBuffer = 384 << 10
 )
 
 // A Frame is an Ethernet frame, with a whole header.
@@ -88,6 +90,10 @@ func Open(ifindex int, f Filter) (*Tap, error) {
 	conn, err := packet.Listen(&net.Interface{Index: ifindex}, packet.Raw, unix.ETH_P_ALL, &packet.Config{Filter: filter})
 	if err != nil {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
+	}
+	if rc, err := conn.SyscallConn(); err == nil {
+		// Where the kernel refuses, there is still room for some ninety frames.
+		_ = rc.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendBuffer) })
 	}
 	t := &Tap{conn, make(chan Frame, queue)}
 	go t.read()

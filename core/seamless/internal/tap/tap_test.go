@@ -65,6 +65,30 @@ func TestAcknowledges(t *testing.T) {
 	}
 }
 
+func TestSelectiveAcknowledgement(t *testing.T) {
+	data, _ := segment(false, 80, 5000, 300, 0, 100).TCP()
+	block := func(from, to byte) []byte { return []byte{0, 0, 1, from, 0, 0, 1, to} } // from 256 on
+	timestamps := append([]byte{1, 1, 8, 10}, make([]byte, 8)...)
+	for name, tt := range map[string]struct {
+		options []byte
+		want    bool
+	}{
+		"whole":            {slices.Concat([]byte{1, 1, 5, 10}, block(44, 144)), true},
+		"in second block":  {slices.Concat(timestamps, []byte{1, 1, 5, 18}, block(200, 250), block(0, 150)), true},
+		"its start lacks":  {slices.Concat([]byte{1, 1, 5, 10}, block(45, 144)), false},
+		"its end lacks":    {slices.Concat([]byte{1, 1, 5, 10}, block(44, 143)), false},
+		"option cut short": {slices.Concat([]byte{1, 1, 5, 18}, block(44, 144)), false},
+		"option of 0":      {slices.Concat([]byte{8, 0, 5, 10}, block(44, 144)), false},
+	} {
+		f := segment(false, 5000, 80, 0, 200, len(tt.options))
+		f[headerLen+20+12] += byte(len(tt.options)) << 2
+		copy(f[headerLen+40:], tt.options)
+		if answer, ok := f.TCP(); !ok || answer.Len != 0 || answer.Acknowledges(data) != tt.want {
+			t.Errorf("%s: got %+v, %v", name, answer, ok)
+		}
+	}
+}
+
 func FuzzTCP(f *testing.F) {
 	f.Add([]byte(segment(false, 80, 5000, 1, 2, 3)))
 	f.Add([]byte(segment(true, 80, 5000, 1, 2, 3)))
@@ -72,7 +96,7 @@ func FuzzTCP(f *testing.F) {
 		if !Frame(b).Valid() {
 			return
 		}
-		if s, ok := Frame(b).TCP(); ok && (s.Len < 0 || s.Len > len(b)) {
+		if s, ok := Frame(b).TCP(); ok && (s.Len < 0 || s.Len > len(b) || len(s.selective()) > 38) {
 			t.Errorf("got %+v", s)
 		}
 	})

@@ -7,12 +7,43 @@ type Segment struct {
 	From, To uint16 // ports
 	Len      int    // of its data
 	End, Ack uint32 // the sequence number after its data, and the one it asks for
+
+	options []byte
 }
 
 // Acknowledges reports whether s, going one way, confirms all the data of o,
 // which went the other.
 func (s Segment) Acknowledges(o Segment) bool {
-	return s.From == o.To && s.To == o.From && int32(s.Ack-o.End) >= 0
+	if s.From != o.To || s.To != o.From {
+		return false
+	}
+	be, start := binary.BigEndian, o.End-uint32(o.Len)
+	for b := s.selective(); len(b) >= 8; b = b[8:] {
+		if notAfter(be.Uint32(b), start) && notAfter(o.End, be.Uint32(b[4:])) {
+			return true
+		}
+	}
+	return notAfter(o.End, s.Ack)
+}
+
+func notAfter(a, b uint32) bool { return int32(b-a) >= 0 }
+
+// selective returns the edges of the blocks that s confirms beyond a gap (RFC 2018).
+func (s Segment) selective() []byte {
+	const end, nop, sack = 0, 1, 5
+	for b := s.options; len(b) >= 2 && b[0] != end; {
+		switch n := int(b[1]); {
+		case b[0] == nop:
+			b = b[1:]
+		case n < 2 || n > len(b):
+			return nil
+		case b[0] == sack:
+			return b[2:n]
+		default:
+			b = b[n:]
+		}
+	}
+	return nil
 }
 
 // TCP reads the segment in f, if it is of an established connection and has no
@@ -36,6 +67,10 @@ func (f Frame) TCP() (Segment, bool) {
 		return Segment{}, false
 	}
 	h := ip[start:end]
-	n := len(h) - 4*int(h[12]>>4)
-	return Segment{be.Uint16(h), be.Uint16(h[2:]), n, be.Uint32(h[4:]) + uint32(n), be.Uint32(h[8:])}, n >= 0 && h[13]&flagAck != 0
+	data := 4 * int(h[12]>>4)
+	if data < tcpLen || data > len(h) || h[13]&flagAck == 0 {
+		return Segment{}, false
+	}
+	n := len(h) - data
+	return Segment{be.Uint16(h), be.Uint16(h[2:]), n, be.Uint32(h[4:]) + uint32(n), be.Uint32(h[8:]), h[tcpLen:data]}, true
 }

@@ -22,7 +22,6 @@ func (d *Daemon) wireMobility() {
 	})
 	d.steerer.SetSeamless(d.mover)
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })
-	d.steerer.SetSeamless(d.mover)
 	d.monitor.Contribute(d.steerer.Contribute)
 	d.monitor.OnHostapdEvent(d.steerer.Event)
 	d.monitor.OnKernelEvent(func(e nl80211.Event) {

@@ -140,12 +140,18 @@ func TestClientThatIgnoresTheRekey(t *testing.T) {
 		c := w.join(0, 1)
 		w.change(func() { c.ignoresRekey = true })
 		for range maxStrikes {
+			if !w.aps[0].Movable(c.mac) {
+				w.t.Error("it is given up too soon")
+			}
 			if err := c.move(0, 1); err == nil || errors.Is(err, errors.ErrUnsupported) {
 				w.t.Errorf("got %v", err)
 			}
 			c.expect("ap0", 1)
 		}
 		refused(w.t, c.move(0, 1), "rekey")
+		if w.aps[0].Movable(c.mac) || w.aps[1].Movable(c.mac) {
+			w.t.Error("it still passes for movable")
+		}
 	})
 }
 

@@ -112,16 +112,29 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MA
 	return nil
 }
 
-// depart takes charge of a station.
-func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
+// Movable reports whether the station could be moved, given a fit target.
+func (m *Mover) Movable(mac model.MAC) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	var st *station
+	st := m.findStation(mac)
+	return st != nil && m.unmovable(st) == nil
+}
+
+// findStation returns the latest association of mac, or nil. The caller holds mu.
+func (m *Mover) findStation(mac model.MAC) (st *station) {
 	for _, b := range m.bsses {
 		if s := b.stations[mac]; s != nil && (st == nil || s.Joined > st.Joined) {
 			st = s
 		}
 	}
+	return st
+}
+
+// depart takes charge of a station.
+func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	st := m.findStation(mac)
 	if st == nil {
 		return nil, errors.New("it is not on a BSS that seamless handover follows")
 	}

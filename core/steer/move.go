@@ -80,7 +80,7 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*journey, error) {
 		Steerer: s, route: r, snap: snap, policy: e.Move.Policy, operator: e.Origin == model.Operator,
 		news: transit{arrivals: make(chan model.Target, 1), declined: make(chan string, 1), lost: make(chan struct{}, 1)},
 	}
-	if s.isSeamless(r.station) {
+	if s.seamless != nil && s.seamless.Handles(r.station.SSID) { // if it cannot, it says why
 		j.seamless = s.seamless
 	}
 	r.client.transit = j.news

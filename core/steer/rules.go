@@ -199,7 +199,7 @@ func (s *Steerer) mayForce(now model.Seconds, st *model.Station, c *client) erro
 }
 
 func (s *Steerer) isSeamless(st *model.Station) bool {
-	return s.seamless != nil && s.seamless.Handles(st.SSID)
+	return s.seamless != nil && s.seamless.Movable(st.MAC)
 }
 
 // An allowance is a token bucket on the model's clock. It holds the time at

@@ -36,6 +36,8 @@ type Radios interface {
 type Seamless interface {
 	// Handles reports whether the stations of ssid are its to move.
 	Handles(ssid model.SSID) bool
+	// Movable reports whether it knows of nothing that keeps the station here.
+	Movable(station model.MAC) bool
 	// Move returns nil once the station is at the peer. If its error is
 	// [errors.ErrUnsupported], it has touched nothing and steering may be tried.
 	Move(ctx context.Context, station model.MAC, peer string, bssid model.MAC) error
@@ -92,7 +94,7 @@ func (s *Steerer) Configure(limits mobility.Limits, observe bool) {
 }
 
 // SetSeamless makes m the first choice for the networks that it handles. Its
-// Handles must not call back into s.
+// Handles and Movable must not call back into s.
 func (s *Steerer) SetSeamless(m Seamless) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -361,6 +361,7 @@ func TestOperator(t *testing.T) {
 type mover struct{ err error }
 
 func (mover) Handles(ssid model.SSID) bool                               { return ssid == "net" }
+func (m mover) Movable(model.MAC) bool                                   { return !errors.Is(m.err, errors.ErrUnsupported) }
 func (m mover) Move(context.Context, model.MAC, string, model.MAC) error { return m.err }
 
 func TestSeamless(t *testing.T) {
@@ -384,6 +385,10 @@ func TestSeamless(t *testing.T) {
 			}
 			s.start()
 			a.SetSeamless(mover{tt.err})
+			s.after(2 * time.Second)
+			if got := a.cfg.Loop.Snapshot().Mobility.Clients[0].Seamless; got == errors.Is(tt.err, wpa3) {
+				t.Errorf("plugins are told that seamless is %v", got)
+			}
 			wantEvent(t, a.order(phoneMAC, "ap2"), tt.outcome, tt.detail)
 			if p := s.after(0); len(p.requests) != tt.requests {
 				t.Errorf("%d requests", len(p.requests))

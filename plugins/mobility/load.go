@@ -41,7 +41,7 @@ func (sub *subject) rivals() float64 { return sub.pressure.busy - sub.station.Ai
 
 func (loadBalancing) worry(sub *subject) *model.Proposal {
 	// A station that fills a channel alone would fill the next one too.
-	if sub.pressure.high.length() < overloadFor || !sub.interruptible() ||
+	if sub.pressure.high.length() < overloadFor || !sub.interruptible(sub.radio.Channel.Band()) ||
 		sub.station.Airtime().Or(0) < minShare || sub.rivals() < minRelief {
 		return nil
 	}
@@ -60,7 +60,7 @@ func (loadBalancing) choose(sub *subject, worry model.Proposal) *model.Proposal 
 		if sub.settings.BandSteering && high(sub.radio.Channel) && !high(c.Channel) {
 			continue
 		}
-		if free, ok := sub.free(c.Target).Get(); ok && 1-free < fewest && sub.apart(c) && sub.adequate(c) {
+		if free, ok := sub.free(c.Target).Get(); ok && 1-free < fewest && sub.interruptible(c.Channel.Band()) && sub.apart(c) && sub.adequate(c) {
 			best, fewest = sub.move(worry, c, model.PolicyLoad), 1-free
 		}
 	}

@@ -188,6 +188,20 @@ func TestLoadBalancing(t *testing.T) {
 	}
 }
 
+// A move that the daemon must refuse would hold up the next one, which may be urgent.
+func TestSeamlessCallStaysInItsBand(t *testing.T) {
+	for freq, want := range map[int][]model.Policy{2437: {model.PolicyLoad}, 5180: nil} {
+		w := newWorld(t, 1)
+		a, _ := w.ap(0, 2412), w.ap(8, freq)
+		for range 2 {
+			c := w.client(3, a)
+			c.demand, c.call, c.seamless = 1, true, true
+		}
+		w.run(600)
+		w.wantMoves(want...)
+	}
+}
+
 func TestInterference(t *testing.T) {
 	for name, tt := range map[string]struct {
 		x, retries float64

@@ -57,8 +57,11 @@ func (sub *subject) apart(c model.Candidate) bool {
 	return spectrum.Overlap(sub.radio.Channel, c.Channel, 1) < 0.01
 }
 
-// interruptible reports whether a move that is merely useful is worth its gap.
-func (sub *subject) interruptible() bool { return !sub.station.Call || sub.client.Seamless }
+// interruptible reports whether a move that is merely useful is worth its gap, if
+// it goes to band. A seamless move has none, but cannot leave the band.
+func (sub *subject) interruptible(band model.Band) bool {
+	return !sub.station.Call || sub.client.Seamless && band == sub.radio.Channel.Band()
+}
 
 // free returns the share of the time in which the channel of t is idle.
 func (sub *subject) free(t model.Target) model.Maybe[float64] {
@@ -142,7 +145,7 @@ func (roaming) choose(sub *subject, worry model.Proposal) *model.Proposal {
 type bandSteering struct{}
 
 func (bandSteering) worry(sub *subject) *model.Proposal {
-	if high(sub.radio.Channel) || !sub.interruptible() {
+	if high(sub.radio.Channel) || sub.station.Call {
 		return nil
 	}
 	if !slices.ContainsFunc(sub.snapshot.Targets(sub.station), func(t model.Target) bool { return high(t.Channel) }) {

@@ -33,15 +33,16 @@ type ap struct {
 }
 
 type client struct {
-	mac     model.MAC
-	x, v    float64
-	at      *ap
-	call    bool
-	held    string
-	demand  float64 // airtime
-	retries map[*ap]float64
-	fade    map[*ap]float64
-	heard   []model.Candidate
+	mac      model.MAC
+	x, v     float64
+	at       *ap
+	call     bool
+	seamless bool
+	held     string
+	demand   float64 // airtime
+	retries  map[*ap]float64
+	fade     map[*ap]float64
+	heard    []model.Candidate
 }
 
 func newWorld(t *testing.T, seed uint64) *world {
@@ -110,7 +111,7 @@ func (w *world) snapshot(a *ap) *model.Snapshot {
 			MAC: c.mac, Radio: "phy0", Iface: "wlan0", BSSID: a.BSSID, SSID: "net", Call: c.call, Signal: model.Known(int(c.signal(a))),
 			Traffic: model.Known(model.Traffic{TxPackets: 50, Retries: model.Known(c.retries[a]), Airtime: model.Known(c.demand / max(1, w.demand(a)))}),
 		})
-		s.Mobility.Clients = append(s.Mobility.Clients, model.Client{MAC: c.mac, Held: c.held, Candidates: c.heard})
+		s.Mobility.Clients = append(s.Mobility.Clients, model.Client{MAC: c.mac, Held: c.held, Seamless: c.seamless, Candidates: c.heard})
 	}
 	return s
 }

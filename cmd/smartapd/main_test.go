@@ -172,6 +172,23 @@ func TestReload(t *testing.T) {
 	}
 }
 
+// Someone may well set run_dir to /var/run.
+func TestStopLeavesOtherFoldersAlone(t *testing.T) {
+	r := newRig(t, "")
+	theirs := filepath.Join(r.dir, "run_dir", "lock")
+	if err := os.MkdirAll(theirs, 0o755); err != nil {
+		t.Fatal(err)
+	}
+	r.start()
+	r.signal(r.cmd.Process.Pid, syscall.SIGTERM)
+	if err := r.cmd.Wait(); err != nil {
+		t.Error(err)
+	}
+	if left, _ := filepath.Glob(filepath.Join(r.dir, "run_dir", "*")); len(left) != 1 || left[0] != theirs {
+		t.Errorf("it left %v", left)
+	}
+}
+
 func TestCheck(t *testing.T) {
 	r := newRig(t, "")
 	if out, err := r.command("-check").CombinedOutput(); err != nil || len(out) > 0 {

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -18,6 +19,20 @@ var table = Table{Write("switch", func(_ context.Context, a SwitchArgs) (SwitchA
 	}
 	return a, nil
 })}
+
+// shortOfFiles fails its first Accept.
+type shortOfFiles struct {
+	net.Listener
+	failed bool
+}
+
+func (l *shortOfFiles) Accept() (net.Conn, error) {
+	if !l.failed {
+		l.failed = true
+		return nil, syscall.EMFILE
+	}
+	return l.Listener.Accept()
+}
 
 func serve(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), SocketName)
@@ -29,7 +44,7 @@ func serve(t *testing.T) string {
 		t.Fatal(err)
 	}
 	done := make(chan error)
-	go func() { done <- table.Serve(t.Context(), l) }()
+	go func() { done <- table.Serve(t.Context(), &shortOfFiles{Listener: l}) }()
 	t.Cleanup(func() {
 		if err := <-done; err != nil {
 			t.Error(err)

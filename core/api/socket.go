@@ -12,15 +12,18 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"smartap/core/internal/wait"
 )
 
 // SocketName is the socket's name in the daemon's run_dir.
 const SocketName = "smartap.sock"
 
 const (
-	maxRequest = 64 << 10
-	maxClients = 32
-	ioTimeout  = 5 * time.Second
+	maxRequest  = 64 << 10
+	maxClients  = 32
+	ioTimeout   = 5 * time.Second
+	acceptPause = 100 * time.Millisecond
 )
 
 // A connection carries one request and then one reply, each a JSON object.
@@ -60,11 +63,11 @@ func (t Table) Serve(ctx context.Context, l net.Listener) error {
 	slots := make(chan struct{}, maxClients)
 	for {
 		c, err := l.Accept()
-		if err != nil {
-			if ctx.Err() != nil {
-				return nil
-			}
-			return err
+		if errors.Is(err, net.ErrClosed) {
+			return nil
+		} else if err != nil { // out of files or memory, which passes
+			wait.Sleep(ctx, acceptPause)
+			continue
 		}
 		select {
 		case slots <- struct{}{}:

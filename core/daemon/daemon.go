@@ -20,6 +20,7 @@ import (
 
 	"smartap/core/api"
 	"smartap/core/config"
+	"smartap/core/hostapd"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/monitor"
@@ -231,10 +232,7 @@ func lockDir(dir string) (unlock func(), err error) {
 	}
 	return func() {
 		// Only empty folders go: a file is state that the next start needs.
-		entries, _ := f.ReadDir(0)
-		for _, e := range entries {
-			_ = syscall.Rmdir(filepath.Join(dir, e.Name()))
-		}
+		_ = syscall.Rmdir(filepath.Join(dir, hostapd.ReplyDir))
 		_ = syscall.Rmdir(dir)
 		f.Close()
 	}, nil

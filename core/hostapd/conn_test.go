@@ -140,7 +140,7 @@ func TestReplySocket(t *testing.T) {
 	if os.Chown(s.path, 101, 101) == nil { // as root
 		group = 101
 	}
-	dir := filepath.Join(s.runDir, replyDir)
+	dir := filepath.Join(s.runDir, ReplyDir)
 	_ = os.MkdirAll(dir, 0o700)
 	serveAt(t, filepath.Join(dir, "0-dead"), echo).Close()
 	serveAt(t, filepath.Join(dir, "0-live"), echo)

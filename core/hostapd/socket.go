@@ -15,9 +15,10 @@ import (
 const (
 	// GlobalSocket is the name of the socket that belongs to no BSS.
 	GlobalSocket = "global"
+	// ReplyDir is the folder that [Dial] makes under its runDir.
+	ReplyDir = "hostapd-replies"
 
-	replyDir = "hostapd-replies"
-	maxPath  = 107 // of a Unix socket
+	maxPath = 107 // of a Unix socket
 )
 
 // List returns the names of the BSS sockets in dir, sorted. A name is that of
@@ -54,7 +55,7 @@ func connect(path, runDir string) (*socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir := filepath.Join(runDir, replyDir)
+	dir := filepath.Join(runDir, ReplyDir)
 	if err := errors.Join(makeEnterable(runDir), makeEnterable(dir)); err != nil {
 		return nil, err
 	}
@@ -101,7 +102,7 @@ func makeEnterable(dir string) error {
 // sweep removes the reply sockets that a crash left behind: those that refuse
 // a connection. Other processes may be using the rest.
 func sweep(runDir string) {
-	dir := filepath.Join(runDir, replyDir)
+	dir := filepath.Join(runDir, ReplyDir)
 	names, _ := List(dir)
 	ours := fmt.Sprintf("%d-", os.Getpid())
 	for _, name := range names {

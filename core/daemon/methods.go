@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"smartap/core/api"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -82,10 +83,8 @@ func (d *Daemon) nextSnapshot(ctx context.Context, args api.SnapshotArgs) (*mode
 		if s := d.loop.Snapshot(); s.Now >= after {
 			return s, nil
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, 50*time.Millisecond) {
 			return nil, ctx.Err()
-		case <-time.After(50 * time.Millisecond):
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/dot11"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/steer"
@@ -72,10 +73,8 @@ func (d *Daemon) followProbes(ctx context.Context) error {
 				}
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, 2*time.Second) {
 			return nil
-		case <-time.After(2 * time.Second):
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -57,10 +58,8 @@ func (d *Daemon) keepRunning(ctx context.Context, t task) {
 			last = err.Error()
 			d.log.Errorf("%s: %s", t.name, model.Printable(last))
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, restartPause) {
 			return
-		case <-time.After(restartPause):
 		}
 	}
 }

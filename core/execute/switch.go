@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/plugins/channel"
 )
@@ -98,10 +99,8 @@ func (s Switcher) await(ctx context.Context, r *model.Radio, groups []group, to 
 		if err == nil {
 			return nil
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, poll) {
 			return fmt.Errorf("hostapd accepted the switch, but %w", err)
-		case <-time.After(poll):
 		}
 	}
 }

@@ -16,13 +16,11 @@ func (c *Conn) Revive(ctx context.Context, ch model.Channel, modes Modes) error 
 
 	commands := []string{fmt.Sprint("SET channel ", ch.Number())}
 	if ch.Width > 20 {
-		// The secondary channel is above if the primary is an even number of
-		// channels from the block's lower edge.
-		side := "+"
-		if (ch.Freq-(ch.Center-ch.Width/2))/20%2 == 1 {
-			side = "-"
+		capability := "[HT40+]"
+		if secondary(ch) < 0 {
+			capability = "[HT40-]"
 		}
-		commands = append(commands, "SET ht_capab [HT40"+side+"]")
+		commands = append(commands, "SET ht_capab "+capability)
 	}
 	for prefix, on := range map[string]bool{"vht": modes.VHT, "he": modes.HE, "eht": modes.EHT} {
 		if on {

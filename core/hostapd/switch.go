@@ -31,12 +31,8 @@ func switchCommand(ch model.Channel, modes Modes, count int) (string, error) {
 		return "", fmt.Errorf("%d MHz is not a channel of a %d MHz block around %d MHz", ch.Freq, ch.Width, ch.Center)
 	}
 	cmd := fmt.Sprintf("CHAN_SWITCH %d %d center_freq1=%d bandwidth=%d", count, ch.Freq, ch.Center, ch.Width)
-	switch {
-	case ch.Width == 20:
-	case above%40 == 0:
-		cmd += " sec_channel_offset=1"
-	default:
-		cmd += " sec_channel_offset=-1"
+	if ch.Width > 20 {
+		cmd += fmt.Sprint(" sec_channel_offset=", secondary(ch))
 	}
 	for _, m := range []struct {
 		on   bool
@@ -47,4 +43,12 @@ func switchCommand(ch model.Channel, modes Modes, count int) (string, error) {
 		}
 	}
 	return cmd, nil
+}
+
+// secondary returns 1 if the secondary channel of ch is above its primary, or -1.
+func secondary(ch model.Channel) int {
+	if below := (ch.Freq - (ch.Center - ch.Width/2)) / 20; below%2 == 1 {
+		return -1
+	}
+	return 1
 }

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/plan"
 )
@@ -87,12 +88,7 @@ func (l *Loop) Snapshot() *model.Snapshot { return l.latest.Load() }
 func (l *Loop) Events(after uint64) []model.Event { return l.history.since(after) }
 
 // Wake asks for a turn now rather than within the second.
-func (l *Loop) Wake() {
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
-}
+func (l *Loop) Wake() { wait.Signal(l.wake) }
 
 // Run turns the loop until ctx ends, and then waits for the actions to stop.
 func (l *Loop) Run(ctx context.Context) error {

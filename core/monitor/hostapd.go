@@ -63,12 +63,7 @@ func (m *Monitor) Unreachable() map[string]error {
 }
 
 // Rescan looks for new hostapd sockets now, rather than within the second.
-func (m *Monitor) Rescan() {
-	select {
-	case m.poke <- struct{}{}:
-	default:
-	}
-}
+func (m *Monitor) Rescan() { wait.Signal(m.poke) }
 
 // bssList returns the BSSs that answer, by name. The caller holds m.mu.
 func (m *Monitor) bssList() []bssState {

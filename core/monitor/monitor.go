@@ -2,8 +2,8 @@
 //
 // Four tasks run beside each other, and may start in any order: one follows
 // hostapd's sockets, one follows the kernel, one sweeps the channels with a spare
-// radio, and one surveys them with the serving radios. Each keeps trying while its source is away. Whatever they cannot
-// tell at the moment is unknown in the snapshot.
+// radio, and one surveys them with the serving radios. Each keeps trying while its
+// source is away. Whatever they cannot tell at the moment is unknown in the snapshot.
 //
 // Callbacks are registered before the tasks start. They run on the task's own
 // goroutine, in the order of the events, and must not block.
@@ -20,7 +20,6 @@ import (
 
 	"smartap/core/airtime"
 	"smartap/core/config"
-	"smartap/core/dot11"
 	"smartap/core/hostapd"
 	"smartap/core/model"
 	"smartap/core/nl80211"
@@ -39,7 +38,6 @@ type Monitor struct {
 	onHostapd    []func(iface string, e hostapd.Event)
 	onAttach     []func(iface string)
 	onKernel     []func(nl80211.Event)
-	onFrame      []func(*dot11.Frame)
 	onChange     []func()
 	onNotice     []func(model.Event)
 	stayHome     []func() bool
@@ -92,10 +90,6 @@ func (m *Monitor) OnAttach(f func(iface string)) { m.onAttach = append(m.onAttac
 
 // OnKernelEvent has f called with every nl80211 event.
 func (m *Monitor) OnKernelEvent(f func(nl80211.Event)) { m.onKernel = append(m.onKernel, f) }
-
-// OnFrame has f called with every frame that the spare radio hears. The frame
-// is valid only during the call.
-func (m *Monitor) OnFrame(f func(*dot11.Frame)) { m.onFrame = append(m.onFrame, f) }
 
 // OnChange has f called when a new snapshot would differ in more than figures.
 func (m *Monitor) OnChange(f func()) { m.onChange = append(m.onChange, f) }

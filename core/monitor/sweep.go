@@ -253,9 +253,6 @@ func (s *sweeper) dwell(d time.Duration, requests []*request) error {
 		s.mu.Lock()
 		s.meter.Add(&s.frame)
 		s.mu.Unlock()
-		for _, f := range s.onFrame {
-			f(&s.frame)
-		}
 		for _, r := range requests {
 			r.hear(&s.frame)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/time/rate"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
 )
@@ -201,15 +202,7 @@ func (c *Cache) Observe(s *model.Snapshot) {
 	maps.DeleteFunc(c.left, func(_ visit, at model.Seconds) bool { return s.Now-at > leftTime })
 	maps.DeleteFunc(c.sightings, func(_ visit, seen sighting) bool { return s.Now-seen.at > staleTime })
 	c.findArrivals()
-	nudge(c.wake)
-}
-
-// nudge signals on c unless a signal is waiting already.
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+	wait.Signal(c.wake)
 }
 
 // Reported learns from a client's 802.11k beacon report. The channel may be zero.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -77,7 +78,7 @@ func NewKeeper(cfg KeeperConfig) *Keeper {
 func (k *Keeper) Observe(s *model.Snapshot) {
 	k.cfg.Cache.Observe(s)
 	k.snap.Store(s)
-	nudge(k.wake)
+	wait.Signal(k.wake)
 }
 
 // Attached says that the hostapd of iface may have restarted.

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer/internal/secure"
 )
@@ -65,11 +66,11 @@ func (l *link) call(ctx context.Context, peer Member, kind string, body []byte) 
 	defer l.caller.end(req.id)
 	req.kind, req.body = kind, body
 
-	wait := firstRetry
+	pause := firstRetry
 	if kind == syncKind { // large both ways, and not urgent
-		wait = slowestRetry
+		pause = slowestRetry
 	}
-	for ; ctx.Err() == nil; wait = min(2*wait, slowestRetry) {
+	for ; ctx.Err() == nil; pause = min(2*pause, slowestRetry) {
 		// Only the run that was asked first knows whether it has handled this.
 		if now, _, _ := l.ep.Lookup(peer.Addr); now.Run != to.Run {
 			return nil, ErrRestarted
@@ -81,7 +82,7 @@ func (l *link) call(ctx context.Context, peer Member, kind string, body []byte) 
 		select {
 		case resp := <-done:
 			return resp.result()
-		case <-time.After(wait):
+		case <-time.After(pause):
 		case <-ctx.Done():
 		case <-l.ctx.Done():
 			return nil, context.Canceled
@@ -129,7 +130,7 @@ func (c *caller) complete(from secure.Remote, resp frame, now model.Seconds) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if call, ok := c.calls[resp.id]; ok && call.to == from.Run {
-		offer(call.done, resp)
+		wait.Offer(call.done, resp)
 	} else if resp.id == 0 && resp.status == statusUnknown {
 		if len(c.refused) >= maxRefusals {
 			clear(c.refused)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer/internal/secure"
 )
@@ -73,7 +74,7 @@ func (g *gossip) leave() {
 }
 
 func (g *gossip) ingest(from secure.Remote, b []byte) {
-	if !offer(g.packets, &memberlist.Packet{Buf: b, From: net.UDPAddrFromAddrPort(from.Addr), Timestamp: time.Now()}) {
+	if !wait.Offer(g.packets, &memberlist.Packet{Buf: b, From: net.UDPAddrFromAddrPort(from.Addr), Timestamp: time.Now()}) {
 		g.link.drops.add(&g.link.drops.count.Busy)
 	}
 }

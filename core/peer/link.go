@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer/internal/secure"
 )
@@ -75,7 +76,7 @@ func (n *Node) runLink(ctx context.Context, cfg *Config) error {
 		Addr:     at.Addr,
 		Clock:    n.clock,
 		Member:   func(id model.MAC) bool { return n.roster.get(id).Alive },
-		Welcomed: func(r secure.Remote) { offer(l.joins, r) },
+		Welcomed: func(r secure.Remote) { wait.Offer(l.joins, r) },
 		Received: l.receive,
 		Dropped:  func(f secure.Fault, src netip.Addr) { n.drops.fault(f, src, n.clock()) },
 	})
@@ -94,16 +95,6 @@ func (n *Node) runLink(ctx context.Context, cfg *Config) error {
 	wg.Go(l.join)
 	wg.Go(l.announce)
 	return l.maintain(ctx, at)
-}
-
-// offer sends v on c unless that would block.
-func offer[T any](c chan<- T, v T) bool {
-	select {
-	case c <- v:
-		return true
-	default:
-		return false
-	}
 }
 
 // maintain does the periodic work until ctx ends or the link is out of date.
@@ -136,14 +127,14 @@ func (l *link) maintain(ctx context.Context, at Attachment) error {
 func (l *link) announce() {
 	everyone := netip.AddrPortFrom(netip.AddrFrom4([4]byte{255, 255, 255, 255}), l.ep.Self().Addr.Port())
 	turn := 0
-	for wait := tick / 16; ; wait = min(2*wait, tick) {
+	for pause := tick / 16; ; pause = min(2*pause, tick) {
 		members := l.living()
 		var to []netip.AddrPort
-		if turn++; wait < tick || turn > len(members) {
+		if turn++; pause < tick || turn > len(members) {
 			to = append(to, everyone)
 			// Start anywhere in the first round, lest APs that boot together
 			// stay in step.
-			if turn = 0; wait < tick {
+			if turn = 0; pause < tick {
 				turn = rand.IntN(len(members) + 1)
 			}
 		}
@@ -157,9 +148,7 @@ func (l *link) announce() {
 				l.log.Debugf("peers: %v", err)
 			}
 		}
-		select {
-		case <-time.After(wait):
-		case <-l.ctx.Done():
+		if !wait.Sleep(l.ctx, pause) {
 			return
 		}
 	}
@@ -200,7 +189,7 @@ func (l *link) post(addr netip.AddrPort, f frame) error {
 	if to, _, ok := l.ep.Lookup(addr); ok {
 		return l.ep.Send(to, b)
 	}
-	if !offer(l.waiting, struct{}{}) {
+	if !wait.Offer(l.waiting, struct{}{}) {
 		return ErrBusy
 	}
 	go func() {
@@ -225,7 +214,7 @@ func (l *link) receive(from secure.Remote, b []byte) {
 	case f.op == opGossip:
 		l.gossip.ingest(from, f.body)
 		if !l.roster.get(from.ID).Alive { // it counts us as a member, and not we it
-			offer(l.joins, from)
+			wait.Offer(l.joins, from)
 		}
 	case f.op == opMessage:
 		l.serveMessage(from, f)

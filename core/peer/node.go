@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -64,7 +65,7 @@ func (n *Node) Configure(name string, key Key, device Device, static []netip.Add
 	if name != cfg.Name || !key.Equal(cfg.Key) || device != cfg.Device || !slices.Equal(static, cfg.Static) {
 		cfg.Name, cfg.Key, cfg.Device, cfg.Static = name, key, device, static
 		n.config.Store(&cfg)
-		offer(n.reconfig, struct{}{})
+		wait.Signal(n.reconfig)
 	}
 }
 

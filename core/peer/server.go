@@ -5,6 +5,7 @@ import (
 	"maps"
 	"sync"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer/internal/secure"
 )
@@ -63,8 +64,8 @@ func (l *link) serveMessage(from secure.Remote, f frame) {
 	case h == nil:
 		l.reply(from, (&frame{op: opResponse, status: statusUnknown, kind: f.kind}).marshal())
 	case name == "":
-		offer(l.joins, from)
-	case !offer(l.server.queue, func() { _, _ = h(l.ctx, name, f.body) }): // h counts its one error
+		wait.Offer(l.joins, from)
+	case !wait.Offer(l.server.queue, func() { _, _ = h(l.ctx, name, f.body) }): // h counts its one error
 		l.drops.add(&l.drops.count.Busy)
 	}
 }
@@ -85,7 +86,7 @@ func (l *link) serveRequest(from secure.Remote, req frame) {
 	caller := l.roster.get(from.ID)
 	if !caller.Alive && req.kind != syncKind {
 		// The news of it has not reached us. It will ask again.
-		offer(l.joins, from)
+		wait.Offer(l.joins, from)
 		return
 	}
 	if earlier, isNew := l.server.begin(from.Run, req, l.clock()); !isNew {
@@ -104,7 +105,7 @@ func (l *link) serveRequest(from secure.Remote, req frame) {
 		finish(statusUnknown, nil)
 		return
 	}
-	if !offer(l.server.handling, struct{}{}) {
+	if !wait.Offer(l.server.handling, struct{}{}) {
 		l.drops.add(&l.drops.count.Busy)
 		finish(statusBusy, nil)
 		return

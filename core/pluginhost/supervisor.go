@@ -10,6 +10,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/option"
 	"smartap/plugins/sdk"
@@ -115,10 +116,8 @@ func (s *supervisor) run(ctx context.Context) {
 			pause = min(pause, maxBrokenPause)
 		}
 		s.log.Warnf("plugin stopped: %s; starting it again in %v", why, pause)
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, pause) {
 			return
-		case <-time.After(pause):
 		}
 		s.locked(func() { s.health.Restarts++ })
 	}

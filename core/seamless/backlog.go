@@ -91,7 +91,7 @@ func (l *backlog) received(f tap.Frame) {
 	defer l.mu.Unlock()
 	if !isTCP {
 		l.talks = true
-		signal(l.spoke)
+		wait.Signal(l.spoke)
 		return
 	}
 	l.frames = slices.DeleteFunc(l.frames, func(f keptFrame) bool {
@@ -106,7 +106,7 @@ func (l *backlog) received(f tap.Frame) {
 		return true
 	})
 	if answer.Len == 0 {
-		signal(l.acked)
+		wait.Signal(l.acked)
 	}
 }
 
@@ -194,13 +194,6 @@ func (l *backlog) close() {
 	defer l.mu.Unlock()
 	for _, f := range l.takeEchoes() {
 		_ = l.wire.Send(f) // or else its sender asks, a little later
-	}
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }
 

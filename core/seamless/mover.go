@@ -124,7 +124,7 @@ func (m *Mover) Configure(s Settings) {
 
 // Rescan looks for new BSSs now. A client that joins before its BSS is found
 // has to join again before it can be moved.
-func (m *Mover) Rescan() { signal(m.wake) }
+func (m *Mover) Rescan() { wait.Signal(m.wake) }
 
 // Handles reports whether ssid has seamless handover.
 func (m *Mover) Handles(ssid model.SSID) bool {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
@@ -144,10 +145,7 @@ func (m *Mover) eapolFrame(b *bss, f tap.Frame) {
 	received := f.From() != b.bssid
 	b.seenEAPOL = b.seenEAPOL || received
 	if st := b.stations[f.From()]; st != nil && st.departure != nil {
-		select {
-		case st.departure.answers <- f.Payload():
-		default:
-		}
+		wait.Offer(st.departure.answers, f.Payload())
 		return
 	}
 	switch n := eapol.Number(f.Payload()); {

@@ -3,6 +3,7 @@ package steer
 import (
 	"slices"
 
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/steer/arp"
@@ -81,7 +82,7 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 			c.Refusals = 0
 		}
 	}
-	offer(c.arrivals, to)
+	wait.Offer(c.arrivals, to)
 	from := c.at
 	c.From, c.left = from, model.Known(now)
 	c.settle(model.Target{}, now)

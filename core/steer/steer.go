@@ -7,6 +7,7 @@ import (
 
 	"smartap/core/dot11"
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -135,10 +136,10 @@ func (s *Steerer) Event(iface string, e hostapd.Event) {
 		s.turnedUp(c, model.Target{Peer: snap.Name, BSSID: radio.BSS(iface).BSSID, Channel: radio.Channel})
 	case "BSS-TM-RESP":
 		if status := e.Value("status_code"); status != "0" {
-			offer(c.declined, status)
+			wait.Offer(c.declined, status)
 		}
 	case "BEACON-RESP-RX":
-		offer(c.reports, e.Args)
+		wait.Offer(c.reports, e.Args)
 	}
 }
 
@@ -149,7 +150,7 @@ func (s *Steerer) Lost(frame []byte) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if c := s.clients[mac]; c != nil {
-			offer(c.lost, struct{}{})
+			wait.Signal(c.lost)
 		}
 	}
 }
@@ -160,13 +161,5 @@ func (s *Steerer) Roamed(station model.MAC, peer string, bssid model.MAC) {
 	defer s.mu.Unlock()
 	if c := s.clients[station]; c != nil {
 		s.turnedUp(c, model.Target{Peer: peer, BSSID: bssid})
-	}
-}
-
-// offer sends v unless ch is nil or full: nobody is waiting for it then.
-func offer[T any](ch chan<- T, v T) {
-	select {
-	case ch <- v:
-	default:
 	}
 }

@@ -27,10 +27,12 @@ test-package: export GO_BUILD := $(GO_BUILD)
 
 # Every architecture, or those named: make package ARCH=mipsel_24kc
 package: $(NFPM)
+	-$(call need,libdeflate-gzip,libdeflate-tools)
 	NFPM=$(NFPM) DIST="$(DIST)" PKG_VERSION=$(VERSION) PKG_RELEASE=$(PKG_RELEASE) \
 		SOURCE_DATE_EPOCH=$(SOURCE_DATE_EPOCH) openwrt/package/build.sh $(ARCH)
 
 test-package: $(NFPM) build
+	$(call need,libdeflate-gzip,libdeflate-tools)
 	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
 
 # Other Linux systems
@@ -87,4 +89,4 @@ luci-pot:
 
 lint-sh:
 	$(call need,shellcheck,shellcheck)
-	shellcheck openwrt/files/smartap.init openwrt/package/build.sh $(LUCI_APP)/po/extract.sh
+	shellcheck openwrt/files/smartap.init openwrt/package/*.sh $(LUCI_APP)/po/extract.sh

@@ -2,8 +2,8 @@
 # Usage: build.sh [ARCHITECTURE]...
 #
 # Writes smartap's OpenWrt packages, an opkg index and checksums to $DIST, for
-# the named architectures or all. The same source, Go release and variables give
-# the same bytes. "make package" runs this from the repository's root, and sets:
+# the named architectures or all. The same source, tools and variables give the
+# same bytes. "make package" runs this from the repository's root, and sets:
 #
 #   NFPM               the nfpm program
 #   PKG_VERSION        such as 1.2.3
@@ -100,6 +100,7 @@ pack() {
 		find "$work/root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 		describe "$@" >"$work/nfpm.yaml"
 		"$NFPM" package --config "$work/nfpm.yaml" --packager $format --target "$base.$format" >/dev/null
+		[[ $1 != smartap || -z $can_squeeze ]] || openwrt/package/squeeze.sh "$base.$format"
 	done
 	index_entry "$base.ipk" >>"$work/dist/Packages"
 	rm -r "$work/root"
@@ -154,6 +155,8 @@ pack_luci() {
 for arch; do
 	[ -n "$(go_settings "$arch")" ] || die "unknown architecture $arch; choose among $(architectures | xargs)"
 done
+
+can_squeeze=$(command -v libdeflate-gzip) || echo 'package: warning: without libdeflate-gzip, the packages are larger' >&2
 
 mkdir "$work/dist"
 for arch; do

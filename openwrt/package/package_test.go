@@ -110,6 +110,11 @@ func TestPackages(t *testing.T) {
 			smartap_1.2.3-r1_x86_64.apk smartap_1.2.3-r1_x86_64.ipk`)
 	})
 
+	t.Run("both formats hold the daemon", func(t *testing.T) {
+		expect(t, "checksum", run(t, first, "tar -xzOf smartap_*.ipk ./data.tar.gz | tar -xzO ./usr/sbin/smartapd | sha256sum"),
+			run(t, first, "tar -xzOf smartap_*.apk --warning=none usr/sbin/smartapd | sha256sum"))
+	})
+
 	run(t, other, "echo '# A newer default.' >>configs/smartap")
 	second := build(t, other, 2)
 

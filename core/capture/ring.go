@@ -45,17 +45,24 @@ func mapRing(fd int) (ring, error) {
 	return ring{mem: mem, blockSize: size}, err
 }
 
-func (r *ring) header() *unix.TpacketHdrV1 {
-	return (*unix.TpacketHdrV1)(unsafe.Pointer(&r.mem[r.block+int(unsafe.Offsetof(unix.TpacketBlockDesc{}.Hdr))]))
+// header returns that of the current block, or of one further ahead.
+func (r *ring) header(ahead int) *unix.TpacketHdrV1 {
+	block := (r.block + ahead*r.blockSize) % ringSize
+	return (*unix.TpacketHdrV1)(unsafe.Pointer(&r.mem[block+int(unsafe.Offsetof(unix.TpacketBlockDesc{}.Hdr))]))
+}
+
+// handedOver reports whether the kernel has finished with that block.
+func (r *ring) handedOver(ahead int) bool {
+	return r.mem != nil && atomic.LoadUint32(&r.header(ahead).Block_status)&unix.TP_STATUS_USER != 0
 }
 
 // ready reports whether there is a frame to pop.
 func (r *ring) ready() bool {
 	for r.left == 0 {
-		if r.mem == nil || atomic.LoadUint32(&r.header().Block_status)&unix.TP_STATUS_USER == 0 {
+		if !r.handedOver(0) {
 			return false
 		}
-		r.left, r.next = r.header().Num_pkts, r.block+int(r.header().Offset_to_first_pkt)
+		r.left, r.next = r.header(0).Num_pkts, r.block+int(r.header(0).Offset_to_first_pkt)
 		if r.left == 0 {
 			r.release()
 		}
@@ -77,7 +84,7 @@ func (r *ring) pop(buf []byte) (data []byte, length int) {
 }
 
 func (r *ring) release() {
-	atomic.StoreUint32(&r.header().Block_status, unix.TP_STATUS_KERNEL)
+	atomic.StoreUint32(&r.header(0).Block_status, unix.TP_STATUS_KERNEL)
 	r.block = (r.block + r.blockSize) % ringSize
 }
 

@@ -18,6 +18,10 @@ import (
 // handed over, which should take blockMillis at most.
 const patience = 10 * blockMillis * time.Millisecond
 
+// breather is the pause between blocks of a reader that is behind. On one core, Go
+// looks at the process's other sockets only when nothing is running.
+const breather = 100 * time.Microsecond
+
 // A Socket captures the frames that one monitor interface hears. Close may be
 // called at any time; the other methods belong to a single goroutine.
 type Socket struct {
@@ -102,9 +106,12 @@ func (s *Socket) SetReadDeadline(t time.Time) error {
 func (s *Socket) Read(f *dot11.Frame) error {
 	for {
 		// Between blocks, for the deadline to hold even if the ring is never empty.
-		if s.betweenBlocks() {
+		if between, behind := s.betweenBlocks(); between {
 			if err := s.checkDeadline(); err != nil {
 				return err
+			}
+			if behind {
+				time.Sleep(breather)
 			}
 		}
 		data, length, ok := s.pop()
@@ -120,10 +127,13 @@ func (s *Socket) Read(f *dot11.Frame) error {
 	}
 }
 
-func (s *Socket) betweenBlocks() bool {
+// betweenBlocks reports whether a block has been read to its end, and if so
+// whether the reader is behind: the next has come, and the one after it.
+func (s *Socket) betweenBlocks() (between, behind bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.ring.left == 0
+	between = s.ring.left == 0
+	return between, between && s.ring.handedOver(1)
 }
 
 func (s *Socket) pop() (data []byte, length int, ok bool) {

@@ -27,8 +27,6 @@ const (
 	// beaconAfter is when a client that has not obeyed the action frame gets
 	// beacons too, if it has a BSS to itself.
 	beaconAfter = 40 * time.Millisecond
-	// brakeLimit is the longest that a client's downloads are held up.
-	brakeLimit = queueTimeout + 100*time.Millisecond
 
 	// A client with maxStrikes against it is not tried for failureMemory.
 	maxStrikes    = 2

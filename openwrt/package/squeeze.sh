@@ -2,7 +2,7 @@
 # Usage: squeeze.sh PACKAGE
 #
 # Compresses the files of an .ipk or .apk again, in place. The result is still
-# gzip, and 5 to 9% smaller than nfpm's.
+# gzip, and some 5 to 10% smaller than nfpm's.
 set -euo pipefail
 export LC_ALL=C
 

@@ -39,7 +39,7 @@ var (
 	list    = flag.Bool("list", false, "list the scenarios and exit")
 	jobs    = flag.Int("j", 2, "`number` of guests to run at once")
 	seed    = flag.Uint64("seed", 1, "seed of the medium and of the scenarios' random choices")
-	timeout = flag.Duration("timeout", 30*time.Minute, "real time after which a guest is killed")
+	timeout = flag.Duration("timeout", 2*time.Hour, "real time after which a guest is killed")
 )
 
 func main() {

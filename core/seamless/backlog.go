@@ -15,6 +15,7 @@ import (
 const (
 	maxBacklog = 192 // frames
 	maxEchoes  = 32
+	maxRushed  = 14
 	// framesPerMessage keeps the longest frames within the limit of a peer's message.
 	framesPerMessage = 7
 	// lullTimeout covers the packet interval of common voice codecs.

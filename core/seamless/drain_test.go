@@ -64,6 +64,7 @@ func watchDownload(t *testing.T, window int32) (*download, *backlog) {
 
 func (d *download) Frames() <-chan tap.Frame { return d.frames }
 func (d *download) Send(f tap.Frame) error   { d.resent = append(d.resent, f); return nil }
+func (d *download) Rush(f tap.Frame) error   { return d.Send(f) }
 func (d *download) Close() error             { d.stopped.Store(true); time.Sleep(time.Second); return nil }
 
 func (d *download) brake() (func(), error) {

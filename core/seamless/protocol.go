@@ -108,6 +108,9 @@ type verdict struct {
 type leftovers struct {
 	ticket
 	Frames []tap.Frame `json:"frames"`
+	// Rush asks for the voice queue, as there are few. They then pass other clients'
+	// traffic, and begin no aggregation while the client is busy with its new keys.
+	Rush bool `json:"rush,omitempty"`
 }
 
 // news of a station goes to every peer. It may be lost.

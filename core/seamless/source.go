@@ -443,8 +443,9 @@ func (d *departure) finish(ctx context.Context, missed *backlog) {
 	forward := func() {
 		ctx, cancel := context.WithTimeout(ctx, queueTimeout)
 		defer cancel()
-		for frames := range slices.Chunk(missed.take(), framesPerMessage) {
-			if _, err := forwardMove.Call(ctx, d.cfg.Node, d.peer, leftovers{d.ticket, frames}); err != nil {
+		all := missed.take()
+		for frames := range slices.Chunk(all, framesPerMessage) {
+			if _, err := forwardMove.Call(ctx, d.cfg.Node, d.peer, leftovers{d.ticket, frames, len(all) <= maxRushed}); err != nil {
 				return // they are lost, as they would be in any other roam
 			}
 		}

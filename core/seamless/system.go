@@ -71,5 +71,6 @@ type control interface {
 type wire interface {
 	Frames() <-chan tap.Frame
 	Send(tap.Frame) error
+	Rush(tap.Frame) error
 	Close() error
 }

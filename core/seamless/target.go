@@ -392,11 +392,15 @@ func (m *Mover) forward(_ context.Context, l leftovers) (none struct{}, _ error)
 	if st == nil {
 		return none, errNoMove
 	}
+	send := st.bss.wire.Send
+	if l.Rush {
+		send = st.bss.wire.Rush
+	}
 	for _, f := range l.Frames {
 		if !f.Valid() || f.To() != st.MAC || f.EtherType() == eapol.EtherType {
 			return none, errors.New("a frame is not data for the client")
 		}
-		if err := st.bss.wire.Send(f); err != nil {
+		if err := send(f); err != nil {
 			return none, err
 		}
 	}

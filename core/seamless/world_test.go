@@ -473,6 +473,8 @@ func (t *fakeTap) Close() error {
 	return nil
 }
 
+func (t *fakeTap) Rush(f tap.Frame) error { return t.Send(f) }
+
 func (t *fakeTap) Send(f tap.Frame) error {
 	return t.do(t.bss.Index, func(b *fakeBSS) error {
 		switch c := t.ap.clients[f.To()]; {

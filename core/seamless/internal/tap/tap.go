@@ -121,8 +121,16 @@ func (t *Tap) read() {
 // t itself. When 64 are waiting, more are dropped. Close closes the channel.
 func (t *Tap) Frames() <-chan Frame { return t.frames }
 
-// Send transmits f.
-func (t *Tap) Send(f Frame) error {
+// Send transmits f in the queue that its headers ask for.
+func (t *Tap) Send(f Frame) error { return t.send(f, 0) }
+
+// Rush transmits f in the voice queue.
+func (t *Tap) Rush(f Frame) error {
+	const tid7 = 256 + 7 // as mac80211 reads a priority
+	return t.send(f, tid7)
+}
+
+func (t *Tap) send(f Frame, priority int) error {
 	rc, err := t.conn.SyscallConn()
 	if err != nil {
 		return err
@@ -131,6 +139,8 @@ func (t *Tap) Send(f Frame) error {
 	// frame, and mac80211 goes by that to let EAPOL through.
 	var sendErr error
 	err = rc.Write(func(fd uintptr) bool {
+		// Writers take turns here. If the priority is refused, f is merely slower.
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_PRIORITY, priority)
 		_, sendErr = unix.Write(int(fd), f)
 		return true
 	})

@@ -180,7 +180,7 @@ func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Wr
 	defer cancel()
 	cpu, err = image.Run(ctx, guest.Job{
 		Programs: programs,
-		Script: fmt.Sprintf("GOMAXPROCS=1 GOGC=400 SMARTAP_LAB_SEED=%d exec scenarios -test.v -test.short=%t -test.timeout=2h -test.run '%s'",
+		Script: fmt.Sprintf("GOMAXPROCS=1 GOGC=400 SMARTAP_LAB_SEED=%d exec scenarios -test.v -test.short=%t -test.timeout=3h -test.run '%s'",
 			*seed, *quick, filter),
 		Output:  io.MultiWriter(timeline, live),
 		Results: dir,

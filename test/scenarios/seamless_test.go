@@ -12,6 +12,10 @@ import (
 	"smartap/test/lab"
 )
 
+// enoughMoves gives a steady median. That of ten strays by 3 ms, as a client takes
+// a varying number of clock ticks to install a key.
+const enoughMoves = 40
+
 // seamlessCall moves a client in a call back and forth, and holds the gaps and
 // losses to the targets. With bystanders, each AP has another client in a call,
 // which must notice nothing.
@@ -72,12 +76,12 @@ func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) {
 
 // A call on WPA2 moves between two APs that share a BSSID.
 func TestSeamlessShared(t *testing.T) {
-	seamlessCall(t, seamlessSetup{style: model.Shared}, 10, lab.Pick(false, true))
+	seamlessCall(t, seamlessSetup{style: model.Shared}, enoughMoves, lab.Pick(false, true))
 }
 
 // A call on WPA2 moves between two APs at 80 MHz, and its BSS with it.
 func TestSeamlessPerClient(t *testing.T) {
-	seamlessCall(t, seamlessSetup{style: model.PerClient, channels: [2]int{36, 149}, width: 80}, 10, lab.Pick(false, true))
+	seamlessCall(t, seamlessSetup{style: model.PerClient, channels: [2]int{36, 149}, width: 80}, enoughMoves, lab.Pick(false, true))
 }
 
 // Fifty moves in each style, open and on WPA2, in both bands.

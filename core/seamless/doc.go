@@ -9,6 +9,7 @@
 //	client         source                      target
 //	               prepare ------------------> adds the station, unauthorized
 //	  <-- 1, 2 --> (the handshake, on WPA2)
+//	               lets a download's queue run out
 //	               commit -------------------> derives and installs the key
 //	  <-- 3, 4 --> await --------------------> calls the client until it answers,
 //	  <-- switch --                            then authorizes it

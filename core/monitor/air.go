@@ -116,13 +116,13 @@ func (m *Monitor) view(now, window model.Seconds, r *model.Radio, a *radioAir, l
 }
 
 // undeafen allows for our own transmitter, which sits beside the spare radio and
-// drowns the channels near c for the share own of the time. On c itself others
-// wait for us, so nothing is missed. Where the radios are well apart this
-// overrates the other channels, which errs towards staying.
+// drowns the channels near c for the share own of the time. On every part of c
+// itself others wait for us, so nothing is missed. Where the radios are well apart
+// this overrates the other channels, which errs towards staying.
 func undeafen(l *model.ChannelLoad, c model.Channel, own float64) {
 	const reach, leastHeard = 30, 0.2 // MHz from the block's edge; share of the time
 	beyond := max(l.Freq-c.Center, c.Center-l.Freq) - c.Width/2
-	if l.Freq == c.Freq || beyond > reach || l.Load.Value == 0 {
+	if beyond > reach || l.Load.Value == 0 || slices.Contains(spectrum.Subchannels(c), l.Freq) {
 		return
 	}
 	scale := min(1/max(1-own, leastHeard), max(1/l.Load.Value, 1))

@@ -89,6 +89,16 @@ func TestOurOwnTrafficHidesNoNeighbour(t *testing.T) {
 	}
 }
 
+// Otherwise a download would make our own block look full, and any other better.
+func TestOwnSecondaryChannelsAreHeardWhole(t *testing.T) {
+	for freq, want := range map[int]float64{5180: 0.25, 5220: 0.25, 5240: 0.25, 5260: 0.5} {
+		l := model.ChannelLoad{Freq: freq, Load: model.Known(0.25)}
+		if undeafen(&l, model.Channel{Freq: 5180, Width: 80, Center: 5210}, 0.5); l.Load.Value != want {
+			t.Errorf("load at %d MHz = %v, want %v", freq, l.Load.Value, want)
+		}
+	}
+}
+
 func TestWhenToScan(t *testing.T) {
 	scanAll := func(a *radioAir) { a.scans = map[int]scanned{5180: {at: 900}, 5200: {at: 700}} }
 	for _, tt := range []struct {

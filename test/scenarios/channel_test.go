@@ -296,6 +296,9 @@ func TestChannelWide(t *testing.T) {
 	}
 	before := measure(l, "throughput before", l.TCP(l.Host, laptop))
 
+	if ap.Channel().Number() > 48 {
+		t.Fatalf("its own download drove the AP to channel %v", ap.Channel())
+	}
 	l.Mark("the neighbour on 149 goes quiet")
 	upper.SetLoad(0)
 	to := awaitSwitch(l, ap, 2*decisionTime)

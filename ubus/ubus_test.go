@@ -129,21 +129,18 @@ func TestBusyObjectRefusesAndRecovers(t *testing.T) {
 		}}}))
 		c := bus.Dial()
 		impatient, giveUp := context.WithCancel(ctx)
-		var wg sync.WaitGroup
-		for i := range 32 {
-			wg.Go(func() {
-				if i == 0 {
-					check(c.Call(ctx, "demo", "wait", nil, nil))
-					return
-				}
-				wantError(t, "given up", c.Call(impatient, "demo", "wait", nil, nil), context.Canceled)
-			})
+		var patient, others sync.WaitGroup
+		patient.Go(func() { check(c.Call(ctx, "demo", "wait", nil, nil)) })
+		<-entered
+		for range 31 {
+			others.Go(func() { wantError(t, "given up", c.Call(impatient, "demo", "wait", nil, nil), context.Canceled) })
 			<-entered
 		}
 		giveUp()
+		others.Wait()
 		wantError(t, "33rd call", c.Call(ctx, "demo", "echo", nil, nil), ubus.ErrNoMemory)
 		close(release)
-		wg.Wait()
+		patient.Wait()
 
 		var got count
 		if err := c.Call(ctx, "demo", "echo", count{2}, &got); err != nil || got.N != 2 {

@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -62,12 +63,30 @@ func newRig(t testing.TB) *rig {
 		return ifi
 	}
 	open := func(name string) *packet.Conn {
-		c, err := packet.Listen(link(name), packet.Raw, 0, nil)
+		c, err := packet.Listen(link(name), packet.Raw, experimental, nil)
 		check(t, err)
 		t.Cleanup(func() { c.Close() })
 		return c
 	}
-	return &rig{t: t, wifi: Port{"wifi", link("wifi").Index}, air: open("air"), wire: open("wire")}
+	r := &rig{t: t, wifi: Port{"wifi", link("wifi").Index}, air: open("air"), wire: open("wire")}
+	r.awaitPath(r.air, r.wire)
+	r.awaitPath(r.wire, r.air)
+	return r
+}
+
+const experimental = 0x88b5 // an EtherType
+
+// awaitPath waits until frames cross the bridge. Linux brings links up in the background.
+func (r *rig) awaitPath(from, to *packet.Conn) {
+	frame := []byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 2, 0, 0, 0, 8, 8, experimental >> 8, experimental & 0xff}
+	for range 3000 {
+		_, _ = from.WriteTo(frame, &packet.Addr{HardwareAddr: frame[:6]}) // fails while the link is down
+		check(r.t, to.SetReadDeadline(time.Now().Add(10*time.Millisecond)))
+		if _, _, err := to.ReadFrom(make([]byte, 64)); err == nil {
+			return
+		}
+	}
+	r.t.Fatal("the bridge does not forward")
 }
 
 func check(t testing.TB, err error) {
@@ -275,9 +294,10 @@ func TestCap(t *testing.T) {
 		r.install(family, sorting)
 		check(t, r.SetCalls([]Key{call4}))
 
+		began := time.Now()
 		r.send(500, datagram{Key: remotePort(call4, 443), size: 1400, tcp: true, dscp: 46})
-		got := r.sent()
-		if got["tid6"] < 10 || got["tid6"] > 30 || got["tid6"]+got["tid0"] != 500 {
+		got, earned := r.sent(), int(time.Since(began).Seconds()*float64(sorting.Cap)/1400)
+		if got["tid6"] < 10 || got["tid6"] > 30+earned || got["tid6"]+got["tid0"] != 500 {
 			t.Errorf("a download marked EF went as %v, want a short burst as voice and the rest as best effort", got)
 		}
 		queues, err := r.Queues()

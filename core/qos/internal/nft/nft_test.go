@@ -115,7 +115,7 @@ func (r *rig) install(family Family, l Layout) {
 		r.conn.AddObj(&nftables.CounterObj{Table: r.probe, Name: name})
 		r.conn.AddRule(&nftables.Rule{Table: r.probe, Chain: c, Exprs: append(meta(expr.MetaKeyPRIORITY, host32(prio)), count(name)...)})
 	}
-	check(r.t, r.flush())
+	check(r.t, r.conn.Flush())
 }
 
 // sent returns, and clears, the probe's counts.

@@ -15,16 +15,14 @@ import (
 	"time"
 
 	"github.com/google/nftables"
-	"github.com/mdlayher/netlink"
 
+	"smartap/core/internal/nftconn"
 	"smartap/core/model"
 )
 
 const (
 	tableName = "smartap"
-	// timeout bounds a request. The library waits for one answer per message of
-	// a batch, which a kernel that refuses the whole batch never sends.
-	timeout = 5 * time.Second
+	timeout   = 5 * time.Second // of a request
 )
 
 // A Family is where the table hooks in.
@@ -54,9 +52,8 @@ type Count struct {
 
 // A Table is the installed table. After any error it must be closed.
 type Table struct {
-	conn   *nftables.Conn
-	socket *netlink.Conn
-	table  *nftables.Table
+	conn  *nftconn.Conn
+	table *nftables.Table
 
 	flows []*flowSet
 	calls [len(versions)]*nftables.Set
@@ -71,30 +68,8 @@ type flowSet struct {
 }
 
 func dial(family Family) (*Table, error) {
-	t := &Table{table: &nftables.Table{Name: tableName, Family: family}}
-	var err error
-	t.conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
-		// A batch goes out, and is answered, all at once. These are ceilings,
-		// not allocations, and only a large batch fails without them.
-		_ = c.SetWriteBuffer(4 << 20)
-		_ = c.SetReadBuffer(4 << 20)
-		t.socket = c
-		return nil
-	}))
-	return t, err
-}
-
-// arm starts the clock on the next requests.
-func (t *Table) arm() { _ = t.socket.SetDeadline(time.Now().Add(timeout)) }
-
-func (t *Table) flush() error {
-	t.arm()
-	err := t.conn.Flush()
-	// One refusal makes the rest of the batch fail too: keep the cause.
-	if first, ok := errors.AsType[*netlink.OpError](err); ok {
-		return first.Err
-	}
-	return err
+	conn, err := nftconn.Dial(timeout)
+	return &Table{conn: conn, table: &nftables.Table{Name: tableName, Family: family}}, err
 }
 
 // discard queues the removal of the table, whether or not it exists.
@@ -108,7 +83,7 @@ func Install(family Family, l Layout) (*Table, error) {
 	}
 	t.discard()
 	if err = t.build(l); err == nil {
-		err = t.flush()
+		err = t.conn.Flush()
 	}
 	if err != nil {
 		t.Close()
@@ -124,7 +99,7 @@ func Remove() error {
 		return nil // a kernel without nfnetlink has no tables
 	}
 	defer t.Close()
-	t.arm()
+	t.conn.Arm()
 	tables, err := t.conn.ListTables()
 	if err != nil {
 		return nil // nor has one without nf_tables
@@ -134,19 +109,19 @@ func Remove() error {
 			t.conn.DelTable(table)
 		}
 	}
-	if err := t.flush(); err != nil {
+	if err := t.conn.Flush(); err != nil {
 		return fmt.Errorf("nftables: remove the table: %w", err)
 	}
 	return nil
 }
 
 // Close lets go of the table, which stays in the kernel.
-func (t *Table) Close() { _ = t.conn.CloseLasting() }
+func (t *Table) Close() { t.conn.Close() }
 
 // Flows returns what was counted since the last call. A flow whose DSCP or ECN
 // bits vary appears more than once.
 func (t *Table) Flows() ([]Count, error) {
-	t.arm()
+	t.conn.Arm()
 	var counts []Count
 	for _, set := range t.flows {
 		elements, err := t.conn.GetSetElements(set.Set)
@@ -193,7 +168,7 @@ func (t *Table) SetCalls(calls []Key) error {
 			return fmt.Errorf("nftables: mark the calls: %w", err)
 		}
 	}
-	if err := t.flush(); err != nil {
+	if err := t.conn.Flush(); err != nil {
 		return fmt.Errorf("nftables: mark the calls: %w", err)
 	}
 	return nil
@@ -202,7 +177,7 @@ func (t *Table) SetCalls(calls []Key) error {
 // Queues returns what each class got since the table was installed, in the
 // order of urgency.
 func (t *Table) Queues() ([]model.Queue, error) {
-	t.arm()
+	t.conn.Arm()
 	objects, err := t.conn.GetObjects(t.table)
 	if err != nil {
 		return nil, fmt.Errorf("nftables: read the counters: %w", err)

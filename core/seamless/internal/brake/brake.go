@@ -5,16 +5,15 @@ package brake
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/nftconn"
 	"smartap/core/model"
 )
 
@@ -24,40 +23,21 @@ const (
 	priority = -460
 	// longest is the longest bare acknowledgement: the headers of IPv6 and TCP.
 	longest = 40 + 60
-	// timeout bounds a request, as a kernel may leave a refused batch unanswered.
-	timeout = time.Second
+	timeout = time.Second // of a request
 )
-
-// A conn is a connection to nftables.
-type conn struct {
-	*nftables.Conn
-	socket *netlink.Conn
-}
-
-func dial() (c conn, err error) {
-	c.Conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(s *netlink.Conn) error {
-		c.socket = s
-		return s.SetDeadline(time.Now().Add(timeout))
-	}))
-	return c, err
-}
-
-func (c conn) flush() error {
-	return errors.Join(c.socket.SetDeadline(time.Now().Add(timeout)), c.Flush())
-}
 
 // Apply brakes the client mac of an interface until release is called. The
 // kernel lets go by itself after limit, whatever has become of the process.
 func Apply(iface string, mac model.MAC, limit time.Duration) (release func(), err error) {
-	c, err := dial()
+	c, err := nftconn.Dial(timeout)
 	if err != nil {
 		return nil, fmt.Errorf("nftables: %w", err)
 	}
 	table := &nftables.Table{Name: fmt.Sprintf("%s%x", prefix, mac[:]), Family: nftables.TableFamilyNetdev}
 	release = func() {
 		c.DelTable(table)
-		_ = c.flush() // or else it stays, and does nothing
-		_ = c.CloseLasting()
+		_ = c.Flush() // or else it stays, and does nothing
+		c.Close()
 	}
 	c.DelTable(c.AddTable(table))
 	c.AddTable(table)
@@ -68,10 +48,10 @@ func Apply(iface string, mac model.MAC, limit time.Duration) (release func(), er
 			Hooknum: nftables.ChainHookIngress, Priority: nftables.ChainPriorityRef(priority), Device: iface,
 		})
 		c.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: dropAcks(client)})
-		err = c.flush()
+		err = c.Flush()
 	}
 	if err != nil {
-		_ = c.CloseLasting()
+		c.Close()
 		return nil, fmt.Errorf("nftables: %w", err)
 	}
 	return release, nil
@@ -102,16 +82,17 @@ func dropAcks(client *nftables.Set) []expr.Any {
 // Clear removes the tables that a dead process has left. They have no effect, so
 // it says nothing if it cannot.
 func Clear() {
-	c, err := dial()
+	c, err := nftconn.Dial(timeout)
 	if err != nil {
 		return
 	}
-	defer func() { _ = c.CloseLasting() }()
+	defer c.Close()
+	c.Arm()
 	tables, _ := c.ListTablesOfFamily(nftables.TableFamilyNetdev)
 	for _, t := range tables {
 		if strings.HasPrefix(t.Name, prefix) {
 			c.DelTable(t)
 		}
 	}
-	_ = c.flush()
+	_ = c.Flush()
 }

@@ -148,12 +148,10 @@ func TestFootprintOverload(t *testing.T) {
 	// No air carries more frames than this core can read, so take most of it away.
 	// The daemon then stands still for longer than the kernel's buffer lasts.
 	const period = 400 * time.Millisecond
-	var dropped uint64
 	for _, percent := range []float64{1, 0.5} {
 		d.Throttle(time.Duration(percent/100*float64(period)), period)
-		dropped += observe(fmt.Sprintf("with %g%% of the core", percent))
-	}
-	if dropped == 0 {
-		t.Error("the daemon was not overloaded, or did not count its drops")
+		if observe(fmt.Sprintf("with %g%% of the core", percent)) == 0 {
+			t.Error("the daemon was not overloaded, or did not count its drops")
+		}
 	}
 }

@@ -98,7 +98,7 @@ func (d *Daemon) channels() api.Channels {
 			if err != nil {
 				block = model.Channel20(l.Freq)
 			} else {
-				err = set.Permits(s, r, block)
+				err = set.Policy().Permits(s, r, block)
 			}
 			if err != nil && l.Freq != r.Channel.Freq {
 				row.Excluded = err.Error()
@@ -126,12 +126,22 @@ func radioView(s *model.Snapshot, r *model.Radio, set channel.Settings) api.Radi
 			view.Stations++
 		}
 	}
-	if ranked := set.Rank(s, r); len(ranked) > 0 {
-		best := ranked[0]
-		if here, ok := set.Rate(s, r, r.Channel); ok && here.Cost <= best.Cost+set.Tolerance {
-			best = here // as good as any
-		}
-		view.Best, view.BestInterference = model.Known(best.Channel.Number()), model.Known(best.Interference)
+	if best, least := quietest(s, r, set); least.Known {
+		view.Best, view.BestInterference = model.Known(best.Number()), least
 	}
 	return view
+}
+
+// quietest returns the permitted block with the least measured interference, or
+// r's own if that is as good within the tolerance.
+func quietest(s *model.Snapshot, r *model.Radio, set channel.Settings) (best model.Channel, least model.Maybe[float64]) {
+	for _, c := range set.Policy().Choices(s, r) {
+		if m := spectrum.Interference(r.Air, c, set.Power); m.Known && (!least.Known || m.Value < least.Value) {
+			best, least = c, m
+		}
+	}
+	if here := spectrum.Interference(r.Air, r.Channel, set.Power); here.Known && (!least.Known || here.Value <= least.Value+set.Tolerance) {
+		return r.Channel, here
+	}
+	return best, least
 }

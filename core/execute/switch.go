@@ -15,7 +15,7 @@ import (
 	"smartap/core/hostapd"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
-	"smartap/plugins/channel"
+	"smartap/core/spectrum"
 )
 
 const (
@@ -82,7 +82,7 @@ func (s Switcher) Switch(ctx context.Context, r *model.Radio, to model.Channel) 
 		}
 	}
 
-	if _, unchecked := channel.Radar(r, to); unchecked {
+	if _, unchecked := spectrum.Radar(r, to); unchecked {
 		return s.await(ctx, r, groups, to) // down is how the check for radar looks
 	}
 	limited, cancel := context.WithTimeout(ctx, longest+grace)

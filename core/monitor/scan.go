@@ -89,7 +89,7 @@ func (m *Monitor) nextScan(r *model.Radio) int {
 }
 
 func (a *radioAir) nextScan(now model.Seconds, r *model.Radio, set channel.Settings) int {
-	onRadar, _ := channel.Radar(r, r.Channel) // where it must never stop listening
+	onRadar, _ := spectrum.Radar(r, r.Channel) // where it must never stop listening
 	busy := a.loudAt.Known && now < a.loudAt.Value+idleAfter
 	if !set.Scan || r.Source == model.SourceMonitor || r.Tied != "" || onRadar || busy || now < a.scanAfter {
 		return 0

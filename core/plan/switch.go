@@ -54,7 +54,7 @@ func (r *switchRules) check(s *model.Snapshot, p model.Proposal) error {
 	if err := spectrum.Legal(radio.Allowed, to); err != nil {
 		return err
 	}
-	if dfs, _ := channel.Radar(radio, to); dfs && !r.settings().DFS {
+	if dfs, _ := spectrum.Radar(radio, to); dfs && !r.settings().DFS {
 		return errors.New("the channel is shared with radar; set option dfs '1' in config plugin 'channel' to allow that")
 	}
 	return nil
@@ -62,7 +62,7 @@ func (r *switchRules) check(s *model.Snapshot, p model.Proposal) error {
 
 func (r *switchRules) veto(s *model.Snapshot, p model.Proposal) error {
 	set, radio := r.settings(), s.Radio(p.Switch.Radio)
-	if err := set.Permits(s, radio, p.Switch.Channel); err != nil {
+	if err := set.Policy().Permits(s, radio, p.Switch.Channel); err != nil {
 		return err
 	}
 	if radio.Pinned != "" && !set.OverridePin {

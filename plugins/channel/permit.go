@@ -1,73 +1,17 @@
 package channel
 
 import (
-	"errors"
-	"fmt"
-	"slices"
-
 	"smartap/core/model"
 	"smartap/core/spectrum"
 )
 
-// maxPowerLoss is how many dB of permitted transmit power a switch may cost. It
-// lets a radio use all of 5 GHz in the USA, where the limits are 7 dB apart,
-// and keeps it off Europe's 25 mW channels.
-const maxPowerLoss = 7
+// Policy returns the settings that limit the choice of channel.
+func (s Settings) Policy() spectrum.Policy { return spectrum.Policy{Channels: s.Channels, DFS: s.DFS} }
 
-// Permits says why automatic selection may not put r on the legal channel c, or
-// returns nil. The plugin filters by it, and the arbiter enforces it.
+// Permits is [spectrum.Policy.Permits] under s.
 func (s Settings) Permits(snap *model.Snapshot, r *model.Radio, c model.Channel) error {
-	dfs, unchecked := Radar(r, c)
-	named := slices.ContainsFunc(s.Channels, func(freq int) bool { return model.BandOf(freq) == c.Band() })
-	switch {
-	case dfs && !s.DFS:
-		return errors.New("the channel is shared with radar")
-	case unchecked && slices.ContainsFunc(snap.Stations, func(st model.Station) bool { return st.Radio == r.Name }):
-		return errors.New("the check for radar would cut off the clients for a minute or more")
-	case named && !slices.Contains(s.Channels, c.Freq):
-		return errors.New("the channel is not in the list 'channels'")
-	case len(r.Listed) > 0 && !slices.Contains(r.Listed, c.Freq):
-		return errors.New("the channel is not in the radio's list 'channels' in /etc/config/wireless")
-	case named || len(r.Listed) > 0:
-		return nil // the user knows their clients
-	case !universal(c):
-		return errors.New("not every client can find that channel")
-	}
-	if loss := maxPower(r, r.Channel) - maxPower(r, c); loss > maxPowerLoss {
-		return fmt.Errorf("the channel allows %d dB less power", loss)
-	}
-	return nil
+	return s.Policy().Permits(snap, r, c)
 }
 
-// universal reports whether clients from any country can follow us to c.
-func universal(c model.Channel) bool {
-	top := model.ChannelNumber(c.Center + c.Width/2 - 10)
-	switch c.Band() {
-	case model.Band2G:
-		return top <= 11
-	case model.Band5G:
-		return top <= 165 && c.Number() >= 36 && c.Number() != 144
-	}
-	return c.Number()%16 == 5 // the preferred scanning channels of 6 GHz
-}
-
-// Radar reports whether any part of c is a DFS channel, and whether such a part
-// has yet to be checked for radar.
-func Radar(r *model.Radio, c model.Channel) (dfs, unchecked bool) {
-	parts := spectrum.Subchannels(c)
-	for _, f := range r.Allowed {
-		if f.DFS && slices.Contains(parts, f.Freq) {
-			dfs, unchecked = true, unchecked || !f.Checked
-		}
-	}
-	return dfs, unchecked
-}
-
-func maxPower(r *model.Radio, c model.Channel) int {
-	for _, f := range r.Allowed {
-		if f.Freq == c.Freq {
-			return f.MaxPower
-		}
-	}
-	return 0
-}
+// Radar is [spectrum.Radar].
+func Radar(r *model.Radio, c model.Channel) (dfs, unchecked bool) { return spectrum.Radar(r, c) }

@@ -34,10 +34,7 @@ func (s Settings) Rank(snap *model.Snapshot, r *model.Radio) []Choice {
 	if here, ok := s.Rate(snap, r, r.Channel); ok {
 		choices = append(choices, here)
 	}
-	for _, c := range spectrum.Blocks(r.Allowed, r.Channel.Width) {
-		if c == r.Channel || s.Permits(snap, r, c) != nil {
-			continue
-		}
+	for _, c := range s.Policy().Choices(snap, r) {
 		if choice, ok := s.Rate(snap, r, c); ok {
 			choices = append(choices, choice)
 		}

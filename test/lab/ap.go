@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"smartap/core/model"
+	"smartap/test/driver"
 	"smartap/test/lab/medium"
 )
 
@@ -22,21 +23,40 @@ const (
 
 // An APConfig describes an access point.
 type APConfig struct {
-	At       Point
-	Radios   []RadioConfig
-	Networks []Network // on each radio that names none; default: the zero Network
-	Spare    bool      // it has one more radio, which serves nothing
-	Basic    bool      // hostapd answers as wpad-basic does
+	At        Point
+	Radios    []RadioConfig
+	Networks  []Network  // on each radio that names none; default: the zero Network
+	Spare     bool       // it has one more radio, an mt7915 that serves nothing
+	SpareBand model.Band // that radio's one band; default: it has all three
+	Basic     bool       // hostapd answers as wpad-basic does
 }
 
-// A RadioConfig describes a serving radio. It has 802.11n, and 802.11ac in 5 GHz.
+// A RadioConfig describes a serving radio. It has one band, with 802.11n in
+// 2.4 GHz, 802.11ac in 5 GHz and 802.11ax in 6 GHz.
 type RadioConfig struct {
-	Channel  int  // see [Channel]
-	Width    int  // MHz; default 20
-	Legacy   bool // 802.11a or g only
-	Pinned   bool // /etc/config/wireless names the channel, in place of "auto"
+	Channel  int             // see [Channel]; with 0, hostapd's ACS chooses
+	Band     model.Band      // default: 5 GHz for a channel above 14, else 2.4 GHz
+	Width    int             // MHz; default 20
+	Driver   *driver.Profile // default: driver.MT7915
+	Legacy   bool            // 802.11a or g only
+	AX       bool            // 802.11ax too
+	Part     bool            // hostapd calls it phyN.0, as on a wiphy that holds several radios; it has one network
+	Pinned   bool            // /etc/config/wireless names the channel, in place of "auto"
 	Networks []Network
 	Hostapd  []string // further lines for hostapd's configuration
+}
+
+func (rc RadioConfig) withDefaults(networks []Network) RadioConfig {
+	rc.Band = cmp.Or(rc.Band, Channel(max(rc.Channel, 1), 20).Band())
+	rc.Width, rc.Driver = cmp.Or(rc.Width, 20), cmp.Or(rc.Driver, driver.MT7915)
+	rc.AX = rc.AX || rc.Band == model.Band6G
+	if rc.Networks == nil {
+		rc.Networks = networks
+	}
+	if rc.Networks == nil {
+		rc.Networks = []Network{{}}
+	}
+	return rc
 }
 
 // On returns one 20 MHz radio for each channel.
@@ -56,12 +76,16 @@ type AP struct {
 	Radios  []*Radio
 	Spare   *medium.Radio // nil if there is none
 	Hostapd *Process
+
+	spareBands []model.Band
 }
 
 // A Radio is a serving radio of an AP.
 type Radio struct {
 	*medium.Radio
 	BSSs []*BSS
+
+	config RadioConfig
 }
 
 // A BSS is one network on one radio.
@@ -91,21 +115,28 @@ func (l *Lab) AP(name string, cfg APConfig) *AP {
 	argv := []string{"hostapd", "-t", "-g", hostapdDir + "/global"}
 	var wireless strings.Builder
 	for i, rc := range cfg.Radios {
-		rc.Width = cmp.Or(rc.Width, 20)
-		if rc.Networks == nil {
-			rc.Networks = cfg.Networks
+		r := ap.addServingRadio(rc.withDefaults(cfg.Networks))
+		ap.WriteFile(r.configFile(), r.hostapdConfig(l.country))
+		switch {
+		case OpenWrt(): // it is told over ubus
+		case rc.Part:
+			argv = append(argv, "-b", r.Phy()+".0:"+r.configFile())
+		default:
+			argv = append(argv, r.configFile())
 		}
-		r := ap.addServingRadio(rc.Networks)
-		file := "/var/run/hostapd-" + r.Phy() + ".conf"
-		ap.WriteFile(file, r.hostapdConfig(rc))
-		argv = append(argv, file)
-		wireless.WriteString(r.wirelessConfig(fmt.Sprint("radio", i), rc))
+		wireless.WriteString(r.wirelessConfig(fmt.Sprint("radio", i)))
 	}
 	ap.WriteFile("/etc/config/wireless", wireless.String())
+	if ap.spareBands = []model.Band{cfg.SpareBand}; cfg.SpareBand == "" {
+		ap.spareBands = []model.Band{model.Band2G, model.Band5G, model.Band6G}
+	}
 	if cfg.Spare {
 		ap.PlugSpare()
 	}
 
+	if OpenWrt() {
+		ap.startUbus()
+	}
 	ap.Hostapd = ap.newProcess(argv...)
 	ap.Hostapd.attr = &syscall.SysProcAttr{
 		Credential:  &syscall.Credential{Uid: networkUser, Gid: networkUser},
@@ -116,13 +147,10 @@ func (l *Lab) AP(name string, cfg APConfig) *AP {
 	return ap
 }
 
-func (ap *AP) addServingRadio(networks []Network) *Radio {
+func (ap *AP) addServingRadio(cfg RadioConfig) *Radio {
 	ap.lab.t.Helper()
-	if networks == nil {
-		networks = []Network{{}}
-	}
-	r := &Radio{Radio: ap.addRadio(ap.Site)}
-	for i, n := range networks {
+	r := &Radio{Radio: ap.addRadio(ap.Site, cfg.Driver, cfg.Band), config: cfg}
+	for i, n := range cfg.Networks {
 		n.BSSID = cmp.Or(n.BSSID, model.MAC{0x02, 0, 0, byte(len(ap.lab.aps)), byte(len(ap.Radios)), byte(i)})
 		r.BSSs = append(r.BSSs, &BSS{Network: n.withDefaults(), Iface: fmt.Sprintf("%s-ap%d", r.Phy(), i), AP: ap, Radio: r})
 	}
@@ -131,8 +159,13 @@ func (ap *AP) addServingRadio(networks []Network) *Radio {
 	return r
 }
 
+func (r *Radio) configFile() string { return "/var/run/hostapd-" + r.Phy() + ".conf" }
+
 func (ap *AP) awaitService() {
 	ap.lab.t.Helper()
+	if OpenWrt() {
+		ap.configureOverUbus()
+	}
 	for _, r := range ap.Radios {
 		last := r.BSSs[len(r.BSSs)-1]
 		ap.Hostapd.await("enable "+last.Iface, 90*time.Second, func() bool { // a check for radar takes 60 s
@@ -140,7 +173,7 @@ func (ap *AP) awaitService() {
 			return fields(status)["state"] == "ENABLED"
 		})
 		for _, b := range r.BSSs {
-			ap.Run(append([]string{"iw", "dev", b.Iface, "set", "bitrates"}, bitrates(ap.lab.Air.MaxRate())...)...)
+			ap.Run(append([]string{"iw", "dev", b.Iface, "set", "bitrates"}, r.bitrates(ap.lab.Air.MaxRate())...)...)
 		}
 		ap.lab.Logf("%s serves %q on channel %v", ap.Name, r.BSSs[0].SSID, r.Channel())
 	}
@@ -148,9 +181,14 @@ func (ap *AP) awaitService() {
 
 // bitrates returns the arguments of iw that confine an interface to about mbps.
 // The medium chooses the real rates; this makes the kernel report their like.
-func bitrates(mbps int) []string {
+func (r *Radio) bitrates(mbps int) []string {
 	mcs := map[int]int{6: 0, 9: 0, 12: 1, 18: 2, 24: 3, 36: 4, 48: 5, 54: 5}[mbps]
-	return strings.Fields(fmt.Sprintf("legacy-2.4 6 %d legacy-5 6 %[1]d ht-mcs-2.4 %d ht-mcs-5 %[2]d vht-mcs-5 1:%[2]d", mbps, mcs))
+	format := map[model.Band]string{
+		model.Band2G: "legacy-2.4 6 %d ht-mcs-2.4 %d",
+		model.Band5G: "legacy-5 6 %d ht-mcs-5 %d vht-mcs-5 1:%[2]d",
+		model.Band6G: "he-mcs-6 1:%[2]d",
+	}[r.config.Band]
+	return strings.Fields(fmt.Sprintf(format, mbps, mcs))
 }
 
 // BSS returns the first BSS of the first radio.
@@ -162,7 +200,7 @@ func (ap *AP) Channel() model.Channel { return ap.Radios[0].Channel() }
 // PlugSpare gives ap a spare radio, with no interface.
 func (ap *AP) PlugSpare() {
 	ap.lab.t.Helper()
-	ap.Spare = ap.addRadio(ap.Site)
+	ap.Spare = ap.addRadio(ap.Site, driver.MT7915, ap.spareBands...)
 }
 
 // UnplugSpare pulls out the spare radio.

@@ -60,7 +60,7 @@ func (l *Lab) Client(name string, cfg ClientConfig) *Client {
 		Node: l.newNode(name, 100+l.clients), Site: l.Air.Site(name, cfg.At),
 		MAC: cmp.Or(cfg.MAC, model.MAC{0, 0, 0x5e, 0, 0x53, byte(l.clients)}),
 	}
-	c.Radio = c.addRadio(c.Site)
+	c.Radio = c.addRadio(c.Site, nil)
 	c.Run("iw", "phy", c.Radio.Phy(), "interface", "add", "wlan0", "type", "station", "addr", c.MAC.String())
 	c.address("wlan0")
 	if cfg.PowerSave {
@@ -91,7 +91,7 @@ func (cfg ClientConfig) supplicantConfig() string {
 	if n.Security != Open {
 		block = append(block, `psk="`+n.Passphrase+`"`)
 	}
-	global := []string{"ctrl_interface=/var/run/wpa_supplicant", "p2p_disabled=1"}
+	global := []string{"ctrl_interface=/var/run/wpa_supplicant", "p2p_disabled=1", "sae_pwe=2"}
 	return strings.Join(slices.Concat(global, cfg.Global, block, cfg.Block, []string{"}\n"}), "\n")
 }
 

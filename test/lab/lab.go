@@ -41,6 +41,7 @@ type Lab struct {
 	Seed uint64 // from the runner's -seed
 
 	t       testing.TB
+	country string
 	dir     string // for results
 	hub     *Node  // holds the LAN's switch
 	aps     []*AP
@@ -74,6 +75,7 @@ func New(t testing.TB) *Lab {
 	t.Cleanup(l.writeReport)
 
 	l.hub = l.newNode("switch", 0)
+	l.SetCountry("US")
 	l.hub.IP("link add lan up type bridge mcast_snooping 0", "link add island up type bridge mcast_snooping 0")
 	l.Host = l.newNode("host", 1)
 	l.Host.plugIn()
@@ -82,6 +84,15 @@ func New(t testing.TB) *Lab {
 	// keep TCP from filling an AP's queue. netem cuts that tie, as a cable does.
 	l.Host.Run("tc", "qdisc", "add", "dev", "eth0", "root", "netem", "delay", "1us")
 	return l
+}
+
+// SetCountry puts the whole lab under the rules of a country, such as "DE". It
+// starts in "US". Set it before adding APs.
+func (l *Lab) SetCountry(code string) {
+	l.t.Helper()
+	l.country = code
+	l.hub.Run("iw", "reg", "set", code)
+	l.Await("the rules of "+code, 5*time.Second, func() bool { return strings.Contains(l.hub.Run("iw", "reg", "get"), "country "+code) })
 }
 
 // realTime puts this process, which is the air, ahead of all that it simulates,

@@ -40,12 +40,12 @@ func (n Network) withDefaults() Network {
 var securities = map[Security]struct{ hostapd, supplicant, uci string }{
 	Open: {"", "key_mgmt=NONE", "none"},
 	WPA2: {"wpa_key_mgmt=WPA-PSK", "key_mgmt=WPA-PSK\nieee80211w=1", "psk2"},
-	WPA3: {"wpa_key_mgmt=SAE\nieee80211w=2", "key_mgmt=SAE\nieee80211w=2", "sae"},
+	WPA3: {"wpa_key_mgmt=SAE\nsae_pwe=2\nieee80211w=2", "key_mgmt=SAE\nieee80211w=2", "sae"},
 	FT:   {"wpa_key_mgmt=WPA-PSK FT-PSK\nmobility_domain=4f57\nft_psk_generate_local=1\nft_over_ds=0", "key_mgmt=FT-PSK", "psk2"},
 }
 
 // Channel returns the block of width MHz whose primary channel has this number:
-// 1 to 11 in 2.4 GHz, 36 and above in 5 GHz.
+// 1 to 13 in 2.4 GHz, 36 and above in 5 GHz.
 func Channel(number, width int) model.Channel {
 	if number <= 14 {
 		c := model.Channel{Freq: model.Band2G.Freq(number), Width: width}
@@ -54,37 +54,61 @@ func Channel(number, width int) model.Channel {
 		}
 		return c
 	}
-	freq, edge := model.Band5G.Freq(number), 5170
 	if number >= 149 {
-		edge = 5735
+		return block(5735, model.Band5G.Freq(number), width)
 	}
+	return block(5170, model.Band5G.Freq(number), width)
+}
+
+// Channel6 is like [Channel], in 6 GHz.
+func Channel6(number, width int) model.Channel { return block(5945, model.Band6G.Freq(number), width) }
+
+// block returns the block that holds freq, of those that follow each other from edge.
+func block(edge, freq, width int) model.Channel {
 	return model.Channel{Freq: freq, Width: width, Center: edge + (freq-edge)/width*width + width/2}
 }
 
 // hostapdConfig returns the configuration of r, much as OpenWrt would write it.
-func (r *Radio) hostapdConfig(cfg RadioConfig) string {
-	c := Channel(cfg.Channel, cfg.Width)
+func (r *Radio) hostapdConfig(country string) string {
+	cfg := r.config
 	lines := []string{
-		"driver=nl80211", "country_code=US", "ieee80211d=1", fmt.Sprint("channel=", cfg.Channel),
+		"driver=nl80211", "country_code=" + country, "ieee80211d=1", fmt.Sprint("channel=", cfg.Channel),
 		"supported_rates=60 90 120 180 240 360 480 540", "basic_rates=60 120 240",
 	}
 	add := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
-	if c.Band() == model.Band2G {
+	center, secondary := 0, byte('+') // for ACS
+	if cfg.Channel != 0 {
+		c := Channel(cfg.Channel, cfg.Width)
+		if cfg.Band == model.Band6G {
+			c = Channel6(cfg.Channel, cfg.Width)
+		}
+		center, secondary = model.ChannelNumber(c.Center), "+-"[(c.Freq-c.Center+c.Width/2)/20%2]
+	}
+	switch cfg.Band {
+	case model.Band2G:
 		add("hw_mode=g")
-	} else {
+	case model.Band5G:
 		add("hw_mode=a\nieee80211h=1")
+	case model.Band6G:
+		add("hw_mode=a\nop_class=%d", map[int]int{20: 131, 40: 132, 80: 133, 160: 134}[cfg.Width])
 	}
-	if !cfg.Legacy {
+	if !cfg.Legacy && cfg.Band != model.Band6G {
 		add("ieee80211n=1")
+		if cfg.Width > 20 {
+			add("ht_capab=[HT40%c]", secondary)
+		}
 	}
-	if c.Width > 20 {
-		add("ht_capab=[HT40%c]", "+-"[(c.Freq-c.Center+c.Width/2)/20%2])
+	if !cfg.Legacy && cfg.Band == model.Band5G {
+		add("ieee80211ac=1\nvht_oper_chwidth=%d\nvht_oper_centr_freq_seg0_idx=%d", cfg.Width/80, center)
+		if cfg.Width == 160 {
+			add("vht_capab=[VHT160-80PLUS80]")
+		}
 	}
-	if c.Band() == model.Band5G && !cfg.Legacy {
-		add("ieee80211ac=1\nvht_oper_chwidth=%d\nvht_oper_centr_freq_seg0_idx=%d", c.Width/80, model.ChannelNumber(c.Center))
+	if cfg.AX {
+		add("ieee80211ax=1")
 	}
-	if c.Width == 160 {
-		add("vht_capab=[VHT160-80PLUS80]")
+	if cfg.AX && cfg.Band != model.Band2G {
+		add("he_oper_chwidth=%d\nhe_oper_centr_freq_seg0_idx=%d", cfg.Width/80, center)
 	}
 	lines = append(lines, cfg.Hostapd...)
 	for i, b := range r.BSSs {
@@ -103,14 +127,14 @@ func (r *Radio) hostapdConfig(cfg RadioConfig) string {
 }
 
 // wirelessConfig returns r's part of /etc/config/wireless.
-func (r *Radio) wirelessConfig(name string, cfg RadioConfig) string {
+func (r *Radio) wirelessConfig(name string) string {
 	channel := "auto"
-	if cfg.Pinned {
-		channel = fmt.Sprint(cfg.Channel)
+	if r.config.Pinned {
+		channel = fmt.Sprint(r.config.Channel)
 	}
 	var s strings.Builder
 	fmt.Fprintf(&s, "config wifi-device '%s'\n\toption type 'mac80211'\n\toption phy '%s'\n\toption band '%s'\n\toption channel '%s'\n\n",
-		name, r.Phy(), Channel(cfg.Channel, 20).Band(), channel)
+		name, r.Phy(), r.config.Band, channel)
 	for _, b := range r.BSSs {
 		fmt.Fprintf(&s, "config wifi-iface\n\toption device '%s'\n\toption mode 'ap'\n\toption network 'lan'\n\toption ssid '%s'\n\toption encryption '%s'\n",
 			name, b.SSID, securities[b.Security].uci)

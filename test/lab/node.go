@@ -14,6 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"smartap/core/model"
+	"smartap/test/driver"
 	"smartap/test/lab/medium"
 )
 
@@ -168,14 +170,33 @@ func (n *Node) address(dev string, first ...string) {
 		fmt.Sprintf("address add %s/64 dev %s nodad", n.Addr6, dev))...)
 }
 
-// addRadio gives n a radio with no interface.
-func (n *Node) addRadio(site *medium.Site) *medium.Radio {
+// addRadio gives n a radio with no interface. See [medium.Site.AddRadio].
+func (n *Node) addRadio(site *medium.Site, p *driver.Profile, bands ...model.Band) *medium.Radio {
 	n.lab.t.Helper()
-	r, err := site.AddRadio()
+	r, err := site.AddRadio(p, bands...)
 	n.lab.must(err)
 	if out, err := command([]string{"iw", "phy", r.Phy(), "set", "netns", "name", n.netns()}).CombinedOutput(); err != nil {
 		n.lab.t.Fatalf("moving %s to %s: %v\n%s", r.Phy(), n.Name, err, out)
 	}
 	n.lab.t.Cleanup(func() { _ = n.Do(r.Remove) }) // it may have been unplugged
+	if p != nil {
+		n.lab.must(n.Do(func() error { return nameDriver(r.Phy(), p.Driver) }))
+	}
 	return r
+}
+
+// nameDriver mounts a link to a folder of this name over the one by which sysfs
+// gives phy's driver.
+func nameDriver(phy, name string) error {
+	folder, link := "/var/drivers/"+name, "/var/drivers/"+phy
+	if err := errors.Join(os.MkdirAll(folder, 0o755), os.Symlink(folder, link)); err != nil {
+		return err
+	}
+	tree, err := unix.OpenTree(unix.AT_FDCWD, link, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_SYMLINK_NOFOLLOW)
+	if err != nil {
+		return os.NewSyscallError("open_tree", err)
+	}
+	defer unix.Close(tree)
+	err = unix.MoveMount(tree, "", unix.AT_FDCWD, "/sys/class/ieee80211/"+phy+"/device/driver", unix.MOVE_MOUNT_F_EMPTY_PATH)
+	return os.NewSyscallError("move_mount", err)
 }

@@ -3,11 +3,15 @@
 package scenarios
 
 import (
+	"fmt"
 	"math"
+	"path"
 	"strings"
 	"testing"
 	"time"
 
+	"smartap/core/model"
+	"smartap/test/driver"
 	"smartap/test/lab"
 )
 
@@ -76,6 +80,7 @@ func TestLabNetworks(t *testing.T) {
 func TestLabAirtime(t *testing.T) {
 	l := lab.New(t)
 	neighbour := nextDoor(l, 6, 20, 0.4)
+	neighbour.Steady()
 	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(1), Spare: true})
 	// A long dwell, since the medium may keep a neighbour's last 4 ms from each.
 	d := ap.Smartap("config plugin 'channel'\noption window '11'\noption dwell '1000'")
@@ -89,5 +94,90 @@ func TestLabAirtime(t *testing.T) {
 	l.Figure("airtime measured by smartap", measured, "%")
 	if !(math.Abs(measured-charged) < 2) {
 		t.Error("they differ by more than two points")
+	}
+}
+
+// Each driver shows its name and its counters to an ordinary reader, and they tell what was on the air.
+func TestLabDrivers(t *testing.T) {
+	for _, p := range driver.Profiles {
+		t.Run(p.Name, func(t *testing.T) {
+			l := lab.New(t)
+			ap, laptop := household(l, lab.APConfig{Radios: []lab.RadioConfig{{Channel: 6, Driver: p}}})
+			phy, iface := ap.Radios[0].Phy(), ap.BSS().Iface
+			if link := ap.Run("readlink", "/sys/class/ieee80211/"+phy+"/device/driver"); path.Base(strings.TrimSpace(link)) != p.Driver {
+				t.Errorf("the driver is %s", link)
+			}
+			if info := ap.Run("iw", "phy", phy, "info"); strings.Count(info, "\tBand ") != 1 || strings.Contains(info, "* channel_switch") != p.Switches {
+				t.Errorf("want one band, and channel_switch %v:\n%s", p.Switches, info)
+			}
+			// read returns the number after each label, in the part of a dump that follows from.
+			read := func(dump, from string, labels ...string) (numbers []float64) {
+				_, text, _ := strings.Cut(ap.Run("iw", "dev", iface, dump, "dump"), from)
+				text, _, _ = strings.Cut(text, "Survey data")
+				for _, label := range labels {
+					n := math.NaN()
+					_, rest, _ := strings.Cut(text, label+":")
+					_, _ = fmt.Sscan(rest, &n)
+					numbers = append(numbers, n)
+				}
+				return numbers
+			}
+			survey := func(from string) []float64 {
+				return read("survey", from, "active time", "busy time", "receive time", "transmit time")
+			}
+			if !p.HasCounters() {
+				if got := survey(""); !math.IsNaN(got[0]) || ap.Radios[0].SurveyReads() == 0 {
+					t.Errorf("the survey has %v", got)
+				}
+				return
+			}
+
+			time.Sleep(driver.JumpAfter)
+			neighbour := nextDoor(l, 6, 20, 0.3)
+			before, start := survey("[in use]"), lab.Now()
+			ours, theirs := ap.Radios[0].Counters().Airtime+laptop.Radio.Counters().Airtime, neighbour.Counters().Airtime
+			laptop.Run("ping", "-c", "100", "-i", "0.02", "-s", "1400", l.Host.Addr.String())
+			ours = ap.Radios[0].Counters().Airtime + laptop.Radio.Counters().Airtime - ours
+			theirs = neighbour.Counters().Airtime - theirs
+			after, span := survey("[in use]"), lab.Now()-start
+			neighbour.Stop()
+			busy, charged := 100*(after[1]-before[1])/(after[0]-before[0]), 100*(ours+theirs).Seconds()/span.Seconds()
+			l.Figure("busy by the survey", busy, "%")
+			l.Figure("airtime charged by the medium", charged, "%")
+			if !(math.Abs(busy-charged) < 3) || (after[1] > 1e15) != (p == driver.MT7915Jump) {
+				t.Errorf("the survey went from %v to %v", before, after)
+			}
+
+			// A ping and its answer take 1 ms each.
+			s := read("station", "", "tx duration", "rx duration", "signal avg")
+			if (s[0] > 90e3) != p.Stations.TxAirtime || (s[1] > 90e3) != p.Stations.RxAirtime || (s[2] == -95) != p.Stations.NoSignal {
+				t.Errorf("the laptop has %v µs sent, %v µs received, at %v dBm", s[0], s[1], s[2])
+			}
+
+			nextDoor(l, 11, 20, 1)
+			ap.Run("iw", "dev", iface, "scan", "freq", "2462", "ap-force", "passive")
+			look := survey("2462 MHz")
+			if truthful := look[0] > 90 && look[0] < 140 && look[1] > 0.8*look[0]; truthful != (p != driver.Mwlwifi) || ap.Radios[0].Counters().Absences != 1 {
+				t.Errorf("a look at a full channel gave %v, after %d absences", look, ap.Radios[0].Counters().Absences)
+			}
+		})
+	}
+}
+
+// hostapd's own ACS, on the lab's counters, starts an AP away from its neighbours.
+func TestLabACS(t *testing.T) {
+	for _, p := range []*driver.Profile{driver.MT7915, driver.Ath9k, driver.Ath10k} {
+		t.Run(p.Name, func(t *testing.T) {
+			l := lab.New(t)
+			for _, n := range [][2]int{{1, 20}, {6, 20}, {36, 80}} {
+				nextDoor(l, n[0], n[1], 0.6)
+			}
+			ap := l.AP("ap1", lab.APConfig{Radios: []lab.RadioConfig{
+				{Driver: p}, {Driver: p, Band: model.Band5G, Width: 80, Hostapd: []string{"chanlist=36-48 149-161"}},
+			}})
+			if low, high := ap.Radios[0].Channel(), ap.Radios[1].Channel(); low.Number() != 11 || high.Center != 5775 {
+				t.Errorf("ACS chose %v and %v", low, high)
+			}
+		})
 	}
 }

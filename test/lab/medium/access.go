@@ -200,6 +200,9 @@ func (m *Medium) begin(t *transmission) {
 		}
 	}
 	m.active = append(m.active, t)
+	for _, r := range m.real {
+		r.notice(t)
+	}
 }
 
 // announce holds back the radios that sense t.

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"smartap/core/model"
+	"smartap/test/driver"
 	"smartap/test/lab/internal/poll"
 )
 
@@ -56,6 +57,7 @@ type hwsim struct {
 	m      *Medium
 	family uint16
 	socket *os.File
+	module *os.File
 	fd     *poll.FD
 	timer  *poll.Timer
 	trace  *trace
@@ -83,7 +85,12 @@ func Open(seed uint64) (*Medium, error) {
 	}
 	k := &hwsim{family: family.ID, socket: os.NewFile(uintptr(sock), "hwsim")}
 	k.m = newMedium(k, poll.Now, seed)
-	var errs [3]error
+	if k.module, err = os.OpenFile(moduleDevice, os.O_RDWR|unix.O_NONBLOCK, 0); err != nil {
+		return nil, err
+	}
+	var errs [4]error
+	var module *poll.FD
+	module, errs[3] = poll.New(k.module)
 	k.fd, errs[0] = poll.New(k.socket)
 	k.timer, errs[1] = poll.NewTimer()
 	k.trace, errs[2] = openTrace()
@@ -97,6 +104,7 @@ func Open(seed uint64) (*Medium, error) {
 	k.begin(cmdRegister)
 	k.flush(0)
 	go k.read()
+	go k.answer(module)
 	go func() {
 		for k.timer.Wait() {
 			k.m.enter()
@@ -111,11 +119,15 @@ func (m *Medium) Close() error {
 	k := m.kernel.(*hwsim)
 	defer m.lock()()
 	k.closed = true
-	return errors.Join(k.err, k.timer.Close(), k.socket.Close(), k.trace.close())
+	return errors.Join(k.err, k.timer.Close(), k.socket.Close(), k.module.Close(), k.trace.close())
 }
 
-// AddRadio makes a radio with no interface, in the first network namespace.
-func (s *Site) AddRadio() (*Radio, error) {
+// AddRadio makes a radio with no interface, in the first network namespace. A
+// router's has a driver and bands. A client's has neither, and is as hwsim makes it.
+func (s *Site) AddRadio(p *driver.Profile, bands ...model.Band) (*Radio, error) {
+	if err := describeNextRadio(p, bands); err != nil {
+		return nil, err
+	}
 	// The reply gives the radio's number as an error code.
 	err := command(cmdNewRadio, netlink.Attribute{Type: attrNoVif})
 	var errno unix.Errno
@@ -126,6 +138,9 @@ func (s *Site) AddRadio() (*Radio, error) {
 	defer s.m.lock()()
 	r := s.newRadio()
 	r.phy, r.hw = "phy"+strconv.Itoa(n), model.MAC{0x42, 0, 0, byte(n >> 8), byte(n), 0}
+	if p != nil {
+		r.fit(p, bands)
+	}
 	s.m.real = append(s.m.real, r)
 	return r, nil
 }

@@ -34,13 +34,14 @@ var defaultEDCA = [4]EDCA{{2, 3, 7, 1504 * time.Microsecond}, {2, 7, 15, 3008 * 
 // 200 frames at which hwsim discards its own.
 var queueLimit = [4]int{48, 32, 80, 32}
 
-// Counters say what a radio has sent.
+// Counters say what a radio has done.
 type Counters struct {
 	Frames    int           // acknowledged, or sent to a group
 	Retries   int           // attempts after the first
 	Failed    int           // given up after the last attempt
 	Overflows int           // dropped from a full queue
 	Airtime   time.Duration // of all attempts and their acknowledgements
+	Absences  int           // times that it left its channel to scan
 }
 
 // A packet is a frame that waits in a queue.
@@ -81,10 +82,12 @@ type Radio struct {
 	queues [4]queue
 	queued int
 	count  Counters
+	meter  *meter // nil unless it is a router's
 
 	// What mac80211 told the driver.
 	channel  model.Channel // zero while idle
 	home     model.Channel // where it returns after a scan
+	away     bool          // it scans
 	monitor  bool
 	scanning bool        // it wants all beacons
 	addrs    []model.MAC // it acknowledges frames to these
@@ -121,7 +124,7 @@ func (r *Radio) EDCA(ac AC) EDCA {
 	return r.queues[ac].EDCA
 }
 
-// Counters returns what r has sent so far.
+// Counters returns what r has done so far.
 func (r *Radio) Counters() Counters {
 	defer r.m.lock()()
 	return r.count
@@ -147,6 +150,16 @@ func (r *Radio) wants(f *Frame) bool {
 func (r *Radio) Peer() *Radio {
 	defer r.m.lock()()
 	return r.m.owner(r.bssid, r.home.Freq)
+}
+
+// byPhy returns the radio that the kernel calls phy, or nil.
+func (m *Medium) byPhy(phy []byte) *Radio {
+	for _, r := range m.real {
+		if r.phy == string(phy) {
+			return r
+		}
+	}
+	return nil
 }
 
 // owner returns the radio that has address a on freq, or nil.

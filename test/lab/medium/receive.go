@@ -34,6 +34,7 @@ func (m *Medium) propagate(t *transmission) {
 	if answerer != nil {
 		p.Acked = m.acknowledge(t, answerer)
 	}
+	m.book(t, answerer)
 	for _, h := range m.taps {
 		h.run(&p.Frame)
 	}

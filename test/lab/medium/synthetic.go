@@ -11,6 +11,11 @@ const (
 	beaconInterval = 102400 * time.Microsecond
 	burstLen       = 2 * time.Millisecond // of an interferer
 	dataLen        = 1534                 // a full packet with its 802.11 and LLC headers
+
+	// A neighbour's traffic comes in bursts of up to maxBurst of airtime. Single
+	// looks then vary as a real router's do: from 0 to 73% around a mean of 21%.
+	maxBurst   = 150 * time.Millisecond
+	maxBacklog = 2 * maxBurst // beyond which it drops packets
 )
 
 // A source does something from time to time.
@@ -49,17 +54,19 @@ func (m *Medium) jitter(mean float64) time.Duration {
 }
 
 // A Neighbor is somebody else's AP and its client. It exists only in the
-// medium, so it costs little: it beacons, and sends its client full packets that
-// contend for the air like any others. It answers no probes.
+// medium, so it costs little: it beacons, and sends its client bursts of full
+// packets that contend for the air like any others. It answers no probes.
 type Neighbor struct {
 	*Site
 	*Radio
 	BSSID model.MAC
 
-	beacon, data  []byte
-	load          float64
-	sequence      uint16
-	beacons, flow *source
+	beacon, data          []byte
+	load                  float64
+	steady                bool
+	backlog               time.Duration // airtime that it has yet to queue
+	sequence              uint16
+	beacons, bursts, flow *source
 }
 
 // Neighbor adds an idle network named ssid.
@@ -79,14 +86,30 @@ func (m *Medium) Neighbor(ssid string, at Point, c model.Channel) *Neighbor {
 		n.send(m, n.beacon)
 		return beaconInterval
 	})
-	n.flow = m.addSource(func() time.Duration {
+	packet := func() time.Duration { return m.maxRate.duration(len(n.data)) + sifs + m.maxRate.ack().duration(ackLen) }
+	n.bursts = m.addSource(func() time.Duration {
 		if n.load <= 0 {
 			return never
 		}
-		if len(n.queues[BestEffort].packets) < 4 {
+		burst := packet()
+		if !n.steady {
+			burst += time.Duration(m.rand.Int64N(int64(maxBurst)))
+		}
+		n.backlog = min(n.backlog+burst, maxBacklog)
+		m.schedule(n.flow, 0)
+		if n.steady {
+			return m.jitter(float64(burst) / n.load)
+		}
+		return time.Duration(float64(burst) / n.load)
+	})
+	n.flow = m.addSource(func() time.Duration {
+		for ; n.backlog > 0; n.backlog -= packet() {
+			if len(n.queues[BestEffort].packets) >= 4 {
+				return packet()
+			}
 			n.send(m, n.data)
 		}
-		return m.jitter(float64(m.maxRate.duration(len(n.data))+sifs+m.maxRate.ack().duration(ackLen)) / n.load)
+		return never
 	})
 	m.schedule(n.beacons, time.Duration(m.rand.Int64N(int64(beaconInterval))))
 	return n
@@ -98,13 +121,21 @@ func (n *Neighbor) send(m *Medium, frame []byte) {
 	m.enqueue(n.Radio, m.newPacket(frame, n.home.Freq))
 }
 
-// SetLoad makes n offer traffic that would fill this part of the time, with its
-// acknowledgements. At 1 it always has a packet waiting.
+// SetLoad makes n offer traffic that would fill this part of the time on average,
+// with its acknowledgements. At 1 it always has a packet waiting.
 func (n *Neighbor) SetLoad(load float64) {
 	m := n.Site.m
 	defer m.lock()()
-	n.load = load
-	m.schedule(n.flow, 0)
+	n.load, n.backlog = load, 0
+	m.schedule(n.bursts, 0)
+}
+
+// Steady makes n spread its packets evenly, for checking an instrument.
+func (n *Neighbor) Steady() {
+	m := n.Site.m
+	defer m.lock()()
+	n.steady, n.backlog = true, 0
+	m.schedule(n.bursts, 0)
 }
 
 // SetFrameLength sets the length of n's data frames, from 26 to 1534 bytes.
@@ -138,6 +169,7 @@ func (n *Neighbor) AdvertiseLoad() {
 func (n *Neighbor) Stop() {
 	m := n.Site.m
 	defer m.lock()()
+	m.schedule(n.bursts, never)
 	m.schedule(n.flow, never)
 	m.schedule(n.beacons, never)
 }

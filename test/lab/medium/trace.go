@@ -26,6 +26,7 @@ const (
 	allBeacons     = 1 << 4 // FIF_BCN_PRBRESP_PROMISC
 	ampduRxStart   = 0
 	ampduRxStop    = 1
+	staNotExist    = 0
 )
 
 var widths = map[int]int{unix.NL80211_CHAN_WIDTH_40: 40, unix.NL80211_CHAN_WIDTH_80: 80, unix.NL80211_CHAN_WIDTH_80P80: 80, unix.NL80211_CHAN_WIDTH_160: 160}
@@ -38,15 +39,16 @@ var tracepoints = map[string]func(*Radio, event){
 		c := model.Channel{Freq: e.number("control_freq"), Width: max(20, widths[e.number("chan_width")]), Center: e.number("center_freq1")}
 		if flags&confIdle != 0 {
 			c = model.Channel{}
-		} else if flags&confOffChannel == 0 {
-			r.home = c
 		}
-		if c.Freq != r.channel.Freq {
-			r.tuned = r.m.now
-		}
-		r.channel, r.monitor = c, flags&confMonitor != 0
+		r.tune(c, flags&(confIdle|confOffChannel) == confOffChannel)
+		r.monitor = flags&confMonitor != 0
 	},
-	"drv_stop": func(r *Radio, _ event) { r.channel = model.Channel{} },
+	"drv_stop": func(r *Radio, _ event) { r.tune(model.Channel{}, false) },
+	"drv_sta_state": func(r *Radio, e event) {
+		if r.meter != nil && e.number("old_state") == staNotExist {
+			r.meter.stations[model.MAC(e.bytes("sta_addr"))] = new(station)
+		}
+	},
 	"drv_configure_filter": func(r *Radio, e event) {
 		r.scanning = e.number("total")&allBeacons != 0
 	},
@@ -159,10 +161,8 @@ func (t *trace) apply(m *Medium) error {
 		m.advance(min(time.Duration(native.Uint64(t.record[8:]))-t.epoch, m.clock()))
 		e := event{t.formats[native.Uint16(raw)], raw}
 		phy, _, _ := bytes.Cut(e.bytes("wiphy_name"), []byte{0})
-		for _, r := range m.real {
-			if r.phy == string(phy) {
-				e.handle(r, e)
-			}
+		if r := m.byPhy(phy); r != nil {
+			e.handle(r, e)
 		}
 	}
 	return nil

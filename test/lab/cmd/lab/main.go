@@ -39,6 +39,7 @@ var (
 	list    = flag.Bool("list", false, "list the scenarios and exit")
 	jobs    = flag.Int("j", 2, "`number` of guests to run at once")
 	seed    = flag.Uint64("seed", 1, "seed of the medium and of the scenarios' random choices")
+	overlay = flag.String("overlay", "", "`folder` to lay over the guest's root, such as one with another hostapd")
 	timeout = flag.Duration("timeout", 2*time.Hour, "real time after which a guest is killed")
 )
 
@@ -180,6 +181,7 @@ func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Wr
 	defer cancel()
 	cpu, err = image.Run(ctx, guest.Job{
 		Programs: programs,
+		Overlay:  *overlay,
 		Script: fmt.Sprintf("GOMAXPROCS=1 GOGC=400 SMARTAP_LAB_SEED=%d exec scenarios -test.v -test.short=%t -test.timeout=3h -test.run '%s'",
 			*seed, *quick, filter),
 		Output:  io.MultiWriter(timeline, live),

@@ -3,6 +3,8 @@ package guest
 import (
 	"bytes"
 	"fmt"
+	"io/fs"
+	"os"
 	"path"
 
 	"golang.org/x/sys/unix"
@@ -35,6 +37,28 @@ func (a *archive) add(name string, mode int, data []byte) {
 func (a *archive) pad()                          { a.Write(make([]byte, -a.Len()&3)) }
 func (a *archive) file(name string, data []byte) { a.add(name, unix.S_IFREG|0o755, data) }
 func (a *archive) link(name, target string)      { a.add(name, unix.S_IFLNK|0o777, []byte(target)) }
+
+// overlay adds all that is below dir, with its permissions and links.
+func (a *archive) overlay(dir string) error {
+	files := os.DirFS(dir)
+	return fs.WalkDir(files, ".", func(name string, d fs.DirEntry, err error) error {
+		if err != nil || d.IsDir() {
+			return err
+		}
+		if d.Type() == fs.ModeSymlink {
+			target, err := fs.ReadLink(files, name)
+			a.link(name, target)
+			return err
+		}
+		info, err := d.Info()
+		if err != nil {
+			return err
+		}
+		data, err := fs.ReadFile(files, name)
+		a.add(name, unix.S_IFREG|int(info.Mode().Perm()), data)
+		return err
+	})
+}
 
 // finish ends the archive and returns it.
 func (a *archive) finish() []byte {

@@ -48,14 +48,14 @@ func Prepare(ctx context.Context) (*Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	debs, err := cached(cache, "packages", guestPackages, func(dir string) error {
+	debs, err := cached(cache, "packages", []any{kernelPackages, guestPackages}, func(dir string) error {
 		fmt.Fprintln(os.Stderr, "lab: downloading the guest's packages to", dir)
 		return unpack(ctx, dir, filepath.Join(dir, "tree"))
 	})
 	if err != nil {
 		return nil, err
 	}
-	dir, err := cached(cache, "image", []any{debs, programs, modules, initScript, machine, qemu}, func(dir string) error {
+	dir, err := cached(cache, "image", []any{debs, programs, modules, moduleSource, initScript, machine, qemu}, func(dir string) error {
 		fmt.Fprintln(os.Stderr, "lab: building and booting the guest, once")
 		if err := build(ctx, filepath.Join(debs, "tree"), dir); err != nil {
 			return err
@@ -162,6 +162,11 @@ func build(ctx context.Context, tree, dir string) error {
 	if err := addModules(ctx, &a, moduleDir); err != nil {
 		return err
 	}
+	module, err := buildModule(ctx, tree)
+	if err != nil {
+		return err
+	}
+	a.file("lib/lab_driver.ko", module)
 	bzImage, err := find(tree, "vmlinuz-*")
 	if err != nil {
 		return err

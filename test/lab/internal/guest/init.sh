@@ -17,6 +17,7 @@ printf '%s\n' root:x:0: network:x:101: nogroup:x:65534: >/etc/group
 
 modprobe cfg80211 ieee80211_regdom=US
 modprobe mac80211_hwsim radios=0
+insmod /lib/lab_driver.ko || exit
 modprobe -a bridge veth sch_netem aesni_intel ccm gcm cmac ghash_generic virtio_blk
 
 echo -1 >/proc/sys/kernel/sched_rt_runtime_us

@@ -12,7 +12,11 @@ import (
 )
 
 // hostTools are the programs that must be installed, and their packages.
-var hostTools = [][2]string{{"qemu-system-x86_64", "qemu-system-x86"}, {"xz", "xz-utils"}, {"zstd", "zstd"}}
+var hostTools = [][2]string{{"qemu-system-x86_64", "qemu-system-x86"}, {"xz", "xz-utils"}, {"zstd", "zstd"}, {"gcc", "gcc"}, {"make", "make"}}
+
+// kernelPackages begin the names of those that hold the kernel, and what it
+// takes to build a module for it.
+var kernelPackages = []string{"linux-image-6.12", "linux-headers-6.12", "linux-kbuild-6.12"}
 
 // guestPackages are unpacked into the cache, and never installed. The
 // libraries that they need are found by their names, which zlib's does not fit.
@@ -75,17 +79,26 @@ func dependencies(ctx context.Context, prefix string, pkgs ...string) ([]string,
 	return deps, err
 }
 
-// resolve returns the kernel's package, guestPackages and their libraries.
+// resolve returns the kernel's packages, guestPackages and their libraries.
 func resolve(ctx context.Context) ([]string, error) {
 	var pkgs []string
 	for _, meta := range []string{"linux-image-6.12-amd64", "linux-image-amd64"} { // Debian 12, Debian 13
-		if deps, _ := dependencies(ctx, "linux-image-6.12", meta); len(deps) > 0 {
+		if deps, _ := dependencies(ctx, kernelPackages[0], meta); len(deps) > 0 {
 			pkgs = deps[:1]
 			break
 		}
 	}
 	if pkgs == nil {
 		return nil, fmt.Errorf("apt offers no Linux 6.12 for amd64; the lab needs Debian 12 with its security updates, or Debian 13")
+	}
+	headers := strings.Replace(pkgs[0], kernelPackages[0], kernelPackages[1], 1)
+	pkgs = append(pkgs, headers)
+	for _, prefix := range kernelPackages[1:] {
+		deps, err := dependencies(ctx, prefix, headers)
+		if err != nil {
+			return nil, err
+		}
+		pkgs = append(pkgs, deps...)
 	}
 	for next := guestPackages; len(next) > 0; {
 		pkgs = append(pkgs, next...)

@@ -127,6 +127,7 @@ func (im *Image) save(ctx context.Context) error {
 // A Job is one run of the machine.
 type Job struct {
 	Programs map[string]string // files of the host, by their name in /usr/bin
+	Overlay  string            // a folder of the host to lay over the guest's root, or ""
 	Script   string            // for the shell
 	Output   io.Writer         // receives what the script prints, as it does
 	Results  string            // the folder that receives the guest's /out
@@ -146,6 +147,11 @@ func (im *Image) Run(ctx context.Context, job Job) (cpu time.Duration, err error
 			return 0, err
 		}
 		disk.file("usr/bin/"+name, data)
+	}
+	if job.Overlay != "" {
+		if err := disk.overlay(job.Overlay); err != nil {
+			return 0, fmt.Errorf("overlay %s: %w", job.Overlay, err)
+		}
 	}
 	state := "'" + strings.ReplaceAll(filepath.Join(im.dir, "state"), "'", `'\''`) + "'"
 	v, err := im.start(ctx, disk.finish(), "-incoming", "exec:cat "+state)

@@ -1,0 +1,38 @@
+package lab
+
+import (
+	"fmt"
+	"os"
+	"time"
+)
+
+// OpenWrt reports whether the runner's -overlay has brought OpenWrt's hostapd,
+// which is driven by a script and needs ubus.
+func OpenWrt() bool {
+	_, err := os.Stat("/usr/share/hostap/hostapd.uc")
+	return err == nil
+}
+
+func (ap *AP) startUbus() {
+	ap.lab.t.Helper()
+	ap.Run("mkdir", "/var/run/ubus")
+	ap.Start("ubusd").await("listen", 5*time.Second, func() bool { return ap.onUbus("*") })
+}
+
+func (ap *AP) onUbus(object string) bool {
+	_, err := ap.Try("ubus", "list", object)
+	return err == nil
+}
+
+// configureOverUbus gives hostapd its radios, as netifd would.
+func (ap *AP) configureOverUbus() {
+	ap.lab.t.Helper()
+	ap.Hostapd.await("appear on ubus", 10*time.Second, func() bool { return ap.onUbus("hostapd") })
+	for _, r := range ap.Radios {
+		index := -1
+		if r.config.Part {
+			index = 0
+		}
+		ap.Run("ubus", "call", "hostapd", "config_set", fmt.Sprintf(`{"phy": %q, "radio": %d, "config": %q}`, r.Phy(), index, r.configFile()))
+	}
+}

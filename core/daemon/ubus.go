@@ -6,13 +6,13 @@ import (
 	"os"
 
 	"smartap/core/config"
-	"smartap/core/internal/bridge"
+	"smartap/core/internal/ubusapi"
 	"smartap/core/model"
 	"smartap/ubus"
 )
 
 func (d *Daemon) wireUbus() {
-	b := bridge.New(d.settings().Main.UbusSocket, d.log)
+	b := ubusapi.New(d.settings().Main.UbusSocket, d.log)
 	d.onReload(func(c *config.Config) { b.SetSocket(c.Main.UbusSocket) })
 	d.loop.OnEvent(b.Publish)
 	d.task("ubus", func(ctx context.Context) error {

@@ -29,25 +29,27 @@ var buffers = sync.Pool{New: func() any { return new([maxMessage]byte) }}
 // A Conn sends commands to one control socket. It is safe for concurrent use,
 // and carries on with a hostapd that has restarted.
 type Conn struct {
-	path, runDir string
+	name    string
+	connect func() (net.Conn, error)
 
 	life  context.Context // ends at Close
 	close context.CancelFunc
 
 	turn chan struct{} // held for the length of a request; guards sock
-	sock *socket       // nil after a failure
+	sock net.Conn      // nil after a failure
 }
 
 // Dial connects to the control socket at path, and checks that hostapd
 // answers. Replies come to a socket in a folder under runDir; both folders are
 // created if need be and made enterable, as hostapd may not be root.
 func Dial(ctx context.Context, path, runDir string) (*Conn, error) {
-	runDir, err := filepath.Abs(runDir) // hostapd has another working directory
-	if err != nil {
-		return nil, fmt.Errorf("hostapd: %w", err)
-	}
-	sweep(runDir)
-	c := &Conn{path: path, runDir: runDir, turn: make(chan struct{}, 1)}
+	return DialFunc(ctx, filepath.Base(path), func() (net.Conn, error) { return Connect(path, runDir) })
+}
+
+// DialFunc is like [Dial], for the socket called name that connect leads to.
+// Each write to its connections is one command, and each read one message.
+func DialFunc(ctx context.Context, name string, connect func() (net.Conn, error)) (*Conn, error) {
+	c := &Conn{name: name, connect: connect, turn: make(chan struct{}, 1)}
 	c.life, c.close = context.WithCancel(context.Background())
 	if _, err := c.Request(ctx, "PING"); err != nil {
 		_ = c.Close()
@@ -57,7 +59,7 @@ func Dial(ctx context.Context, path, runDir string) (*Conn, error) {
 }
 
 // Name returns the name of the socket, as [List] gives it.
-func (c *Conn) Name() string { return filepath.Base(c.path) }
+func (c *Conn) Name() string { return c.name }
 
 // Close ends the requests and event streams of c.
 func (c *Conn) Close() error {
@@ -131,11 +133,11 @@ func (c *Conn) exchange(ctx context.Context, cmd string) (string, error) {
 		fresh := c.sock == nil
 		if fresh {
 			var err error
-			if c.sock, err = connect(c.path, c.runDir); err != nil {
+			if c.sock, err = c.connect(); err != nil {
 				return "", err
 			}
 		}
-		reply, sent, err := c.sock.roundTrip(ctx, cmd)
+		reply, sent, err := roundTrip(ctx, c.sock, cmd)
 		if err != nil || ctx.Err() != nil {
 			// Replies carry no mark of their request, so a socket that may
 			// yet get one is never used again.
@@ -149,13 +151,13 @@ func (c *Conn) exchange(ctx context.Context, cmd string) (string, error) {
 
 func (c *Conn) drop() {
 	if c.sock != nil {
-		c.sock.close()
+		_ = c.sock.Close()
 		c.sock = nil
 	}
 }
 
 // roundTrip sends cmd and reads one message. If ctx ends, s is spoilt.
-func (s *socket) roundTrip(ctx context.Context, cmd string) (reply string, sent bool, err error) {
+func roundTrip(ctx context.Context, s net.Conn, cmd string) (reply string, sent bool, err error) {
 	defer context.AfterFunc(ctx, func() { _ = s.Close() })()
 	if _, err := s.Write([]byte(cmd)); err != nil {
 		return "", false, cmp.Or(ctx.Err(), cause(err))

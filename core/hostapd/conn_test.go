@@ -146,7 +146,7 @@ func TestReplySocket(t *testing.T) {
 	serveAt(t, filepath.Join(dir, "0-live"), echo)
 
 	c := s.dial(t)
-	info, err := os.Stat(c.sock.file)
+	info, err := os.Stat(c.sock.(*socket).file)
 	if err != nil {
 		t.Fatal(err)
 	}

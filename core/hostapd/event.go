@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net"
 	"os"
 	"strings"
 	"time"
@@ -80,7 +81,6 @@ func (c *Conn) events(ctx context.Context, cmd string) (<-chan Event, error) {
 	events := make(chan Event, eventQueue)
 	go func() {
 		defer close(events)
-		defer s.close()
 		detach := func() {
 			_ = s.SetWriteDeadline(time.Now().Add(100 * time.Millisecond))
 			_, _ = s.Write([]byte("DETACH"))
@@ -89,21 +89,21 @@ func (c *Conn) events(ctx context.Context, cmd string) (<-chan Event, error) {
 		defer detach()
 		defer context.AfterFunc(ctx, detach)()
 		defer context.AfterFunc(c.life, detach)()
-		s.follow(events)
+		follow(s, events)
 	}()
 	return events, nil
 }
 
-func (c *Conn) attach(ctx context.Context, cmd string) (*socket, error) {
+func (c *Conn) attach(ctx context.Context, cmd string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	s, err := connect(c.path, c.runDir)
+	s, err := c.connect()
 	if err != nil {
 		return nil, err
 	}
-	reply, _, err := s.roundTrip(ctx, cmd)
+	reply, _, err := roundTrip(ctx, s, cmd)
 	if err = cmp.Or(err, refusal(reply)); err != nil {
-		s.close()
+		_ = s.Close()
 		return nil, err
 	}
 	return s, nil
@@ -112,7 +112,7 @@ func (c *Conn) attach(ctx context.Context, cmd string) (*socket, error) {
 // follow passes on events until it cannot be sure of getting them all. It
 // never waits for the reader: unread messages count against hostapd's own send
 // buffer, and would in the end keep it from answering anyone.
-func (s *socket) follow(events chan<- Event) {
+func follow(s net.Conn, events chan<- Event) {
 	buf := make([]byte, maxEvent)
 	wait := quietTime
 	for {

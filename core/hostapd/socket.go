@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -35,7 +36,11 @@ func List(dir string) ([]string, error) {
 			names = append(names, e.Name())
 		}
 	}
-	return names, nil
+	// A multi-link AP has a further socket, without a link, which reports no events.
+	all := slices.Clone(names)
+	return slices.DeleteFunc(names, func(name string) bool {
+		return slices.ContainsFunc(all, func(other string) bool { return strings.HasPrefix(other, name+"_link") })
+	}), nil
 }
 
 // A socket is a datagram socket with a file of its own, to which hostapd replies.
@@ -47,14 +52,18 @@ type socket struct {
 // sockets numbers the files, so that no reply can reach a later socket.
 var sockets atomic.Uint64
 
-// connect opens a socket to the hostapd at path. OpenWrt's hostapd is not
-// root, and says nothing when it cannot reply, so the file is given to the
-// group of hostapd's own socket.
-func connect(path, runDir string) (*socket, error) {
+// Connect opens a socket to the hostapd at path, with a file under runDir for
+// the replies. OpenWrt's hostapd is not root, and says nothing when it cannot
+// reply, so the file is given to the group of hostapd's own socket.
+func Connect(path, runDir string) (net.Conn, error) {
 	info, err := os.Stat(path)
+	if err == nil {
+		runDir, err = filepath.Abs(runDir) // hostapd has another working directory
+	}
 	if err != nil {
 		return nil, err
 	}
+	sweep(runDir)
 	dir := filepath.Join(runDir, ReplyDir)
 	if err := errors.Join(makeEnterable(runDir), makeEnterable(dir)); err != nil {
 		return nil, err
@@ -75,15 +84,15 @@ func connect(path, runDir string) (*socket, error) {
 		err = os.Chown(file, -1, int(owner.Gid))
 	}
 	if err != nil {
-		s.close()
+		_ = s.Close()
 		return nil, err
 	}
 	return s, nil
 }
 
-func (s *socket) close() {
-	_ = s.Close()
+func (s *socket) Close() error {
 	_ = os.Remove(s.file)
+	return s.UnixConn.Close()
 }
 
 // makeEnterable makes dir a folder that anyone may pass through, whatever the

@@ -1,10 +1,8 @@
 package nl80211
 
 import (
-	"encoding/binary"
 	"fmt"
 
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -17,20 +15,7 @@ type Bridge struct {
 
 // Bridge returns the bridge that an interface belongs to.
 func (c *Client) Bridge(ifindex int) (Bridge, error) {
-	route, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
-	if err != nil {
-		return Bridge{}, fmt.Errorf("nl80211: find the bridge: %w", err)
-	}
-	defer route.Close()
-	b, err := readBridge(ifindex, func(ifindex int) (attrs, error) {
-		info := make([]byte, unix.SizeofIfInfomsg)
-		binary.NativeEndian.PutUint32(info[4:], uint32(ifindex))
-		replies, err := route.Execute(netlink.Message{Header: netlink.Header{Type: unix.RTM_GETLINK, Flags: netlink.Request}, Data: info})
-		if err != nil || len(replies) == 0 || len(replies[0].Data) < len(info) {
-			return nil, err
-		}
-		return replies[0].Data[len(info):], nil
-	})
+	b, err := readBridge(ifindex, func(ifindex int) (attrs, error) { return c.via.Link(ifindex) })
 	if err != nil {
 		return Bridge{}, fmt.Errorf("nl80211: find the bridge: %w", plain(err))
 	}

@@ -3,60 +3,33 @@ package nl80211
 import (
 	"errors"
 	"fmt"
-	"os"
-	"sync"
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
-// A conn is the part of [netlink.Conn] that we use.
-type conn interface {
-	Send(netlink.Message) (netlink.Message, error)
-	Receive() ([]netlink.Message, error)
-	JoinGroup(uint32) error
-	Close() error
-}
-
 // A Client talks to nl80211. It is safe for concurrent use. Requests take
 // turns, so work that counts milliseconds should have a Client of its own.
 type Client struct {
+	via    Transport
 	family genetlink.Family
-	dial   func() (conn, error) // opens a further socket, for events
 
-	mu   sync.Mutex // held from a request until its last reply
-	conn conn
+	turn chan struct{} // held from a request until its last reply
+	conn Socket
 }
 
 // Dial connects to nl80211 in the calling thread's network namespace. On a
 // kernel without Wi-Fi support the error wraps [os.ErrNotExist].
-func Dial() (*Client, error) {
-	nl, err := dialNetlink()
-	if err != nil {
-		return nil, fmt.Errorf("nl80211: %w", err)
-	}
-	family, err := genetlink.NewConn(nl).GetFamily(unix.NL80211_GENL_NAME)
-	if err != nil {
-		_ = nl.Close()
-		if errors.Is(err, os.ErrNotExist) {
-			return nil, fmt.Errorf("nl80211: the kernel has no Wi-Fi support (cfg80211): %w", os.ErrNotExist)
-		}
-		return nil, fmt.Errorf("nl80211: %w", err)
-	}
-	return &Client{family: family, conn: nl, dial: func() (conn, error) { return dialNetlink() }}, nil
-}
+func Dial() (*Client, error) { return Linux().Dial() }
 
-func dialNetlink() (*netlink.Conn, error) {
-	nl, err := netlink.Dial(unix.NETLINK_GENERIC, nil)
+// Dial connects to the kernel that t leads to.
+func (t Transport) Dial() (*Client, error) {
+	conn, family, err := t.Open()
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("nl80211: %w", err)
 	}
-	// Both only improve errors: the first adds the kernel's own words, and the
-	// second keeps it from echoing a request, which may hold a key.
-	_ = nl.SetOption(netlink.ExtendedAcknowledge, true)
-	_ = nl.SetOption(netlink.CapAcknowledge, true)
-	return nl, nil
+	return &Client{via: t, family: family, turn: make(chan struct{}, 1), conn: conn}, nil
 }
 
 // Close ends the connection. The kernel removes the interfaces that c created.
@@ -102,8 +75,8 @@ func (c *Client) request(what string, cmd uint8, flags netlink.HeaderFlags, ifin
 // exchange sends req and collects replies up to the end of the dump or the
 // acknowledgement, which comes in a datagram of its own.
 func (c *Client) exchange(req netlink.Message) ([]attrs, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.turn <- struct{}{}
+	defer func() { <-c.turn }()
 
 	req, err := c.conn.Send(req)
 	if err != nil {

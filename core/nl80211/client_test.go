@@ -96,7 +96,15 @@ func (f *fakeConn) Close() error           { f.once.Do(func() { close(f.closed) 
 func fakeKernel(answer func(cmd uint8, req attrs) ([]attrs, error)) (*Client, *fakeConn) {
 	requests, events := newFakeConn(), newFakeConn()
 	requests.answer = answer
-	return &Client{family: genetlink.Family{ID: 30}, conn: requests, dial: func() (conn, error) { return events, nil }}, events
+	next := requests
+	c, _ := Transport{
+		Open: func() (s Socket, _ genetlink.Family, _ error) {
+			s, next = next, events
+			return s, genetlink.Family{ID: 30}, nil
+		},
+		Driver: func(string) string { return "" },
+	}.Dial()
+	return c, events
 }
 
 func replying(replies ...attrs) *Client {

@@ -85,7 +85,7 @@ func (c *Client) Events(ctx context.Context) (<-chan Event, error) {
 }
 
 func (c *Client) subscribe(ctx context.Context, groups ...string) (<-chan Event, error) {
-	nl, err := c.dial()
+	nl, _, err := c.via.Open()
 	if err != nil {
 		return nil, fmt.Errorf("nl80211: listen for events: %w", err)
 	}
@@ -121,7 +121,7 @@ func (c *Client) subscribe(ctx context.Context, groups ...string) (<-chan Event,
 	return events, nil
 }
 
-func receiveEvents(nl conn) ([]Event, error) {
+func receiveEvents(nl Socket) ([]Event, error) {
 	msgs, err := nl.Receive()
 	if errors.Is(err, unix.ENOBUFS) {
 		return []Event{{Kind: EventsLost}}, nil

@@ -51,6 +51,9 @@ type Interface struct {
 	Channel model.Channel    // zero if it has none, or has Links
 	TxPower model.Maybe[int] // dBm
 	Links   []Link           // of a multi-link device
+	// FourAddress is set if its frames carry the addresses of hosts behind the
+	// other end, as on a WDS link.
+	FourAddress bool
 }
 
 // A Link is one radio's part in a multi-link interface.
@@ -87,6 +90,8 @@ func parseInterface(a attrs) Interface {
 		MAC:     a.mac(unix.NL80211_ATTR_MAC),
 		SSID:    model.SSID(a.get(unix.NL80211_ATTR_SSID)),
 		Channel: a.channel(),
+
+		FourAddress: a.int(unix.NL80211_ATTR_4ADDR) != 0,
 	}
 	if a.has(unix.NL80211_ATTR_WIPHY_TX_POWER_LEVEL) {
 		ifi.TxPower = model.Known(a.int(unix.NL80211_ATTR_WIPHY_TX_POWER_LEVEL) / 100)
@@ -138,29 +143,8 @@ func (c *Client) DeleteInterface(ifindex int) error {
 
 // SetUp brings the named interface up or down.
 func (c *Client) SetUp(name string, up bool) error {
-	if err := setUp(name, up); err != nil {
+	if err := c.via.SetUp(name, up); err != nil {
 		return fmt.Errorf("nl80211: set %s up or down: %w", name, err)
 	}
 	return nil
-}
-
-func setUp(name string, up bool) error {
-	req, err := unix.NewIfreq(name)
-	if err != nil {
-		return err
-	}
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = unix.Close(fd) }()
-	if err := unix.IoctlIfreq(fd, unix.SIOCGIFFLAGS, req); err != nil {
-		return err
-	}
-	flags := req.Uint16() &^ unix.IFF_UP
-	if up {
-		flags |= unix.IFF_UP
-	}
-	req.SetUint16(flags)
-	return unix.IoctlIfreq(fd, unix.SIOCSIFFLAGS, req)
 }

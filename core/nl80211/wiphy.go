@@ -1,6 +1,7 @@
 package nl80211
 
 import (
+	"encoding/binary"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -12,6 +13,11 @@ import (
 type Wiphy struct {
 	Index int
 	Name  string // such as "phy0"
+	// Driver is the kernel's name for its driver, such as "ath9k", if known.
+	Driver string
+	// Radios holds the spectrum that each radio can tune to, by its number, on
+	// a device that has several.
+	Radios [][]Range
 
 	// Serve lists, by band, the channels on which it may be an AP now. Those
 	// where radar was lately found are left out.
@@ -26,6 +32,9 @@ type Wiphy struct {
 	Features     Features
 }
 
+// A Range is a stretch of spectrum, by its edges.
+type Range struct{ Low, High int }
+
 // Features are the optional abilities of a driver.
 type Features struct {
 	AirtimeFairness bool // stations have airtime weights
@@ -35,6 +44,7 @@ type Features struct {
 	SafeRekey       bool // it can replace a pairwise key that is in use
 	FullAPState     bool // a station can be added before it is associated
 	MLO             bool // multi-link operation
+	ChannelSwitch   bool // it can announce a channel switch
 }
 
 // A Combination is one way of sharing a Wiphy between interfaces.
@@ -72,7 +82,11 @@ func (c *Client) Wiphys() ([]Wiphy, error) {
 	replies, err := c.dump("list radios", unix.NL80211_CMD_GET_WIPHY, 0, func(e *encoder) {
 		e.Flag(unix.NL80211_ATTR_SPLIT_WIPHY_DUMP, true)
 	})
-	return parseWiphys(replies), err
+	wiphys := parseWiphys(replies)
+	for i := range wiphys {
+		wiphys[i].Driver = c.via.Driver(wiphys[i].Name)
+	}
+	return wiphys, err
 }
 
 // parseWiphys joins a split dump, in which each device takes many messages.
@@ -115,6 +129,18 @@ func (w *Wiphy) addProperties(a attrs) {
 			})
 		}
 		w.Combinations = append(w.Combinations, comb)
+	}
+	for _, radio := range a.get(unix.NL80211_ATTR_WIPHY_RADIOS).all() {
+		var ranges []Range
+		for typ, r := range radio.all() {
+			if typ == unix.NL80211_WIPHY_RADIO_ATTR_FREQ_RANGE { // in kHz
+				ranges = append(ranges, Range{r.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_START) / 1000, r.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_END) / 1000})
+			}
+		}
+		w.Radios = append(w.Radios, ranges)
+	}
+	for _, cmd := range a.get(unix.NL80211_ATTR_SUPPORTED_COMMANDS).all() {
+		w.Features.ChannelSwitch = w.Features.ChannelSwitch || len(cmd) == 4 && binary.NativeEndian.Uint32(cmd) == unix.NL80211_CMD_CHANNEL_SWITCH
 	}
 	if flags, ok := a.uint(unix.NL80211_ATTR_FEATURE_FLAGS).Get(); ok {
 		w.Features.APScan = flags&unix.NL80211_FEATURE_AP_SCAN != 0
@@ -195,10 +221,22 @@ func (w *Wiphy) addFrequency(a attrs, widest int) {
 // Country returns the regulatory domain that governs a Wiphy: an ISO 3166
 // code, or "00" for the cautious rules that apply until one is set.
 func (c *Client) Country(wiphy int) (string, error) {
+	a, err := c.regulatory(wiphy)
+	return a.string(unix.NL80211_ATTR_REG_ALPHA2), err
+}
+
+// ETSI reports whether a Wiphy is under Europe's rules on radar, by which it
+// may leave a DFS channel for a moment and come back.
+func (c *Client) ETSI(wiphy int) (bool, error) {
+	a, err := c.regulatory(wiphy)
+	return a.int(unix.NL80211_ATTR_DFS_REGION) == unix.NL80211_DFS_ETSI, err
+}
+
+func (c *Client) regulatory(wiphy int) (attrs, error) {
 	replies, err := c.do("read the regulatory domain", unix.NL80211_CMD_GET_REG, 0, func(e *encoder) {
 		e.Uint32(unix.NL80211_ATTR_WIPHY, uint32(wiphy))
 	})
-	return only(replies).string(unix.NL80211_ATTR_REG_ALPHA2), err
+	return only(replies), err
 }
 
 // only returns the reply to a request that has just one.

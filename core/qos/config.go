@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 // Config is the standing policy.

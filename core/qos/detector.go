@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 // What a call looks like. Codecs send a packet every 10 to 60 ms, and a video

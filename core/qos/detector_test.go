@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"testing"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 var (

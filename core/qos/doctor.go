@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 // Doctor reports what works, and what would make the rest work.

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 // A qosMap is the body of a QoS Map element (IEEE 802.11-2020, 9.4.2.94): pairs

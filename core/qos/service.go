@@ -11,8 +11,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 const (

@@ -18,9 +18,9 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/qos/internal/nft"
 	"smartap/test/bubble"
 )
 

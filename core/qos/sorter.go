@@ -4,8 +4,8 @@ import (
 	"reflect"
 	"slices"
 
+	"smartap/core/internal/nft"
 	"smartap/core/model"
-	"smartap/core/qos/internal/nft"
 )
 
 // reinstall is the time between tries at a table that the kernel refuses. Each

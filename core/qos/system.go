@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/nft"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/qos/internal/nft"
 )
 
 // A system is the kernel and hostapd.

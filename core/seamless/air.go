@@ -5,9 +5,9 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/mgmt"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/seamless/internal/mgmt"
 )
 
 // acks matches the kernel's reports to the frames that we sent.

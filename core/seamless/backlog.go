@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/tap"
 )
 
 const (

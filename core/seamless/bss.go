@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/tap"
 )
 
 // refreshPeriod catches a reload of hostapd, which undoes our settings unannounced.

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"smartap/core/internal/tap"
 	"smartap/core/model"
-	"smartap/core/seamless/internal/tap"
 	"smartap/test/bubble"
 )
 

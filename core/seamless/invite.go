@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"smartap/core/internal/mgmt"
 	"smartap/core/model"
 	"smartap/core/peer"
-	"smartap/core/seamless/internal/mgmt"
 )
 
 const (

@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"smartap/core/internal/mgmt"
+	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/seamless/internal/mgmt"
-	"smartap/core/seamless/internal/tap"
 	"smartap/test/bubble"
 )
 

@@ -7,12 +7,12 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/mgmt"
+	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/mgmt"
-	"smartap/core/seamless/internal/tap"
 )
 
 // joinTimeout is how long the parts of one association are kept waiting for the rest.

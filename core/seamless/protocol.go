@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/tap"
 )
 
 // The steps of a move, which the source asks of the target.

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"time"
 
+	"smartap/core/internal/mgmt"
+	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/mgmt"
-	"smartap/core/seamless/internal/tap"
 )
 
 const (

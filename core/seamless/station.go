@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
+	"smartap/core/internal/mgmt"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/mgmt"
 )
 
 const (

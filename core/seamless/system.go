@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/brake"
+	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/seamless/internal/brake"
-	"smartap/core/seamless/internal/tap"
 )
 
 // A system is a Mover's ways out to the machine. Tests have one in memory.

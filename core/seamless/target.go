@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"smartap/core/internal/mgmt"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/mgmt"
 )
 
 const (

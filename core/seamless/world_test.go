@@ -22,13 +22,13 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/mgmt"
+	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/peer"
 	"smartap/core/peer/peertest"
 	"smartap/core/seamless/internal/eapol"
-	"smartap/core/seamless/internal/mgmt"
-	"smartap/core/seamless/internal/tap"
 )
 
 // This file is the in-memory twin of kernel, hostapd, air and clients. It is

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
-	"smartap/core/steer/internal/wnm"
 )
 
 // abilities is what a station can do during one association.

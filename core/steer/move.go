@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/plan"
-	"smartap/core/steer/internal/wnm"
 )
 
 const (

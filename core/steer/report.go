@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
-	"smartap/core/steer/internal/wnm"
 )
 
 const (

@@ -8,12 +8,12 @@ import (
 	"smartap/core/dot11"
 	"smartap/core/hostapd"
 	"smartap/core/internal/wait"
+	"smartap/core/internal/wnm"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/core/plan"
 	"smartap/core/steer/arp"
-	"smartap/core/steer/internal/wnm"
 	"smartap/plugins/mobility"
 )
 

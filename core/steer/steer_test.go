@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
-	"smartap/core/steer/internal/wnm"
 	"smartap/plugins/mobility"
 )
 

@@ -113,7 +113,7 @@ func parseRadio(s *uci.Section) Radio {
 		Name:     s.Name,
 		Band:     parseBand(s),
 		Disabled: isTrue(s.Get("disabled")),
-		Channels: parseChannels(s.Get("channels")),
+		Channels: parseChannels(cmp.Or(s.Get("channels"), s.Get("chanlist"), s.Get("channel_list"))),
 		Phy:      s.Get("phy"),
 		Path:     s.Get("path"),
 	}

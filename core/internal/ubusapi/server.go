@@ -1,9 +1,9 @@
-// Package bridge serves the daemon's method table as the ubus object "smartap",
+// Package ubusapi serves the daemon's method table as the ubus object "smartap",
 // and sends its decisions as ubus events.
 //
-// The daemon does not depend on the bus. While ubusd is away the bridge keeps
+// The daemon does not depend on the bus. While ubusd is away the server keeps
 // trying, and events are dropped: the history still has them.
-package bridge
+package ubusapi
 
 import (
 	"cmp"
@@ -33,8 +33,8 @@ const (
 	maxQueued = 64
 )
 
-// A Bridge links the daemon to ubus.
-type Bridge struct {
+// A Server links the daemon to ubus.
+type Server struct {
 	log    logrus.FieldLogger
 	events chan model.Event
 	moved  chan struct{} // tells Run that socket has changed
@@ -44,9 +44,9 @@ type Bridge struct {
 	err    error
 }
 
-// New returns a bridge to the ubusd at socket.
-func New(socket string, log logrus.FieldLogger) *Bridge {
-	return &Bridge{
+// New returns a server to the ubusd at socket.
+func New(socket string, log logrus.FieldLogger) *Server {
+	return &Server{
 		log:    log,
 		events: make(chan model.Event, maxQueued),
 		moved:  make(chan struct{}, 1),
@@ -55,8 +55,8 @@ func New(socket string, log logrus.FieldLogger) *Bridge {
 	}
 }
 
-// SetSocket makes the bridge reconnect, if socket is another than before.
-func (b *Bridge) SetSocket(socket string) {
+// SetSocket makes the server reconnect, if socket is another than before.
+func (b *Server) SetSocket(socket string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if socket != b.socket {
@@ -69,7 +69,7 @@ func (b *Bridge) SetSocket(socket string) {
 }
 
 // Publish sends e as the event "smartap.KIND". It never blocks.
-func (b *Bridge) Publish(e model.Event) {
+func (b *Server) Publish(e model.Event) {
 	select {
 	case b.events <- e:
 	default:
@@ -77,14 +77,14 @@ func (b *Bridge) Publish(e model.Event) {
 }
 
 // Err returns nil while the object is on the bus, and otherwise why it is not.
-func (b *Bridge) Err() error {
+func (b *Server) Err() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.err
 }
 
 // Run serves table until ctx ends.
-func (b *Bridge) Run(ctx context.Context, table api.Table) {
+func (b *Server) Run(ctx context.Context, table api.Table) {
 	methods := methodsOf(table)
 	for retry := minRetry; ; retry = min(2*retry, maxRetry) {
 		c, err := b.connect(ctx, methods)
@@ -106,7 +106,7 @@ func (b *Bridge) Run(ctx context.Context, table api.Table) {
 	}
 }
 
-func (b *Bridge) connect(ctx context.Context, methods []ubus.Method) (*ubus.Conn, error) {
+func (b *Server) connect(ctx context.Context, methods []ubus.Method) (*ubus.Conn, error) {
 	b.mu.Lock()
 	socket := b.socket
 	b.mu.Unlock()
@@ -131,7 +131,7 @@ func (b *Bridge) connect(ctx context.Context, methods []ubus.Method) (*ubus.Conn
 }
 
 // forward sends events for as long as c is the connection to use.
-func (b *Bridge) forward(ctx context.Context, c *ubus.Conn) error {
+func (b *Server) forward(ctx context.Context, c *ubus.Conn) error {
 	for {
 		select {
 		case <-ctx.Done():
@@ -151,7 +151,7 @@ func (b *Bridge) forward(ctx context.Context, c *ubus.Conn) error {
 }
 
 // setErr records the state, and logs it if it is news.
-func (b *Bridge) setErr(err error) {
+func (b *Server) setErr(err error) {
 	b.mu.Lock()
 	old := b.err
 	b.err = err

@@ -1,4 +1,4 @@
-package bridge_test
+package ubusapi_test
 
 import (
 	"context"
@@ -12,7 +12,7 @@ import (
 	"github.com/sirupsen/logrus/hooks/test"
 
 	"smartap/core/api"
-	"smartap/core/internal/bridge"
+	"smartap/core/internal/ubusapi"
 	"smartap/core/model"
 	"smartap/ubus"
 	"smartap/ubus/ubustest"
@@ -43,9 +43,9 @@ var table = api.Table{
 	api.View("blob", func() api.Error { return api.Error{Message: strings.Repeat("x", 1<<20)} }),
 }
 
-func start(t *testing.T, socket string) (*bridge.Bridge, *test.Hook) {
+func start(t *testing.T, socket string) (*ubusapi.Server, *test.Hook) {
 	log, logged := test.NewNullLogger()
-	b := bridge.New(socket, log)
+	b := ubusapi.New(socket, log)
 	done := make(chan struct{})
 	go func() {
 		defer close(done)

@@ -1,0 +1,64 @@
+package gate
+
+import (
+	"time"
+
+	"smartap/core/model"
+)
+
+// A Cost is what a disturbance takes from a client's token bucket, as the time
+// in which the bucket gains it back.
+type Cost = time.Duration
+
+// Every client has one bucket, whoever disturbs it. The sizes allow a
+// disconnection an hour, or three invitations in a row, and after either leave
+// room to measure and move the client.
+const (
+	bucketSize = 80 * time.Minute
+
+	Disconnection Cost = 70 * time.Minute
+	Invitation    Cost = 25 * time.Minute // to another BSS, which it gains nothing by at once
+	Request       Cost = 5 * time.Second  // a move, a round of beacon requests, or a QoS map
+)
+
+// ErrBudget is the refusal of a change whose client has had enough.
+var ErrBudget = Refuse(model.Vetoed, "it has been disturbed as much as it may be in an hour")
+
+// Spend takes cost from the bucket of client, or returns [ErrBudget].
+func (g *Gate) Spend(client model.MAC, cost Cost) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.spend(client, cost)
+}
+
+func (g *Gate) spend(client model.MAC, cost Cost) error {
+	if cost == 0 {
+		return nil
+	}
+	_, debt := g.debts.Get(client)
+	if debt+cost > bucketSize {
+		return ErrBudget
+	}
+	g.debts.Put(client, struct{}{}, debt+cost)
+	return nil
+}
+
+// Affords reports whether Spend would succeed.
+func (g *Gate) Affords(client model.MAC, cost Cost) bool { return g.Debt(client)+cost <= bucketSize }
+
+// Debt returns what is missing from the bucket of client.
+func (g *Gate) Debt(client model.MAC) Cost {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	_, debt := g.debts.Get(client)
+	return debt
+}
+
+// Inherit takes over the debt that client ran up at another AP, if it is greater.
+func (g *Gate) Inherit(client model.MAC, debt Cost) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if _, ours := g.debts.Get(client); debt > ours {
+		g.debts.Put(client, struct{}{}, min(debt, bucketSize))
+	}
+}

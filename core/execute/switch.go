@@ -40,6 +40,11 @@ type AP interface {
 	Revive(ctx context.Context, ch model.Channel, modes hostapd.Modes) error
 }
 
+// A commander is an AP that takes other commands too, as [hostapd.Conn] does.
+type commander interface {
+	Do(ctx context.Context, cmd string) error
+}
+
 // A Switcher moves radios between channels.
 type Switcher struct {
 	// AP returns the control of a BSS.
@@ -68,6 +73,17 @@ func (s Switcher) Switch(ctx context.Context, r *model.Radio, to model.Channel) 
 		return err
 	}
 
+	_, unchecked := spectrum.Radar(r, to)
+	for i := 0; i < len(groups) && unchecked; i++ {
+		// hostapd restarts the radio for the check. OpenWrt 23.05's would then run
+		// ACS again, unless the radio has been given a channel.
+		if ap, ok := groups[i].ap.(commander); ok {
+			if err := ap.Do(ctx, fmt.Sprint("SET channel ", r.Channel.Number())); err != nil {
+				return err
+			}
+		}
+	}
+
 	// Once one BSS counts down the others must follow, even if we are stopping.
 	firm := context.WithoutCancel(ctx)
 	var longest time.Duration
@@ -82,24 +98,27 @@ func (s Switcher) Switch(ctx context.Context, r *model.Radio, to model.Channel) 
 		}
 	}
 
-	if _, unchecked := spectrum.Radar(r, to); unchecked {
-		return s.await(ctx, r, groups, to) // down is how the check for radar looks
-	}
-	limited, cancel := context.WithTimeout(ctx, longest+grace)
-	defer cancel()
-	if err = s.await(limited, r, groups, to); err != nil && ctx.Err() == nil {
+	err = s.await(ctx, r, groups, to, longest+grace, unchecked)
+	if err != nil && ctx.Err() == nil && !unchecked {
 		return s.rescue(firm, r, groups, err)
 	}
 	return err
 }
 
-func (s Switcher) await(ctx context.Context, r *model.Radio, groups []group, to model.Channel) error {
-	for {
+// await gives the radio limit to arrive. With a check for radar, the time in which
+// hostapd is not serving does not count: that is how the check looks.
+func (s Switcher) await(ctx context.Context, r *model.Radio, groups []group, to model.Channel, limit time.Duration, check bool) error {
+	for deadline := time.Now().Add(limit); ; {
 		err := s.arrived(context.WithoutCancel(ctx), r, groups, to)
 		if err == nil {
 			return nil
 		}
-		if !wait.Sleep(ctx, poll) {
+		if check {
+			if now, err := groups[0].ap.Status(ctx); err != nil || now.State != hostapd.StateEnabled {
+				deadline = time.Now().Add(limit)
+			}
+		}
+		if time.Now().After(deadline) || !wait.Sleep(ctx, poll) {
 			return fmt.Errorf("hostapd accepted the switch, but %w", err)
 		}
 	}
@@ -175,7 +194,7 @@ func (s Switcher) arrived(ctx context.Context, r *model.Radio, groups []group, t
 			return fmt.Errorf("%s is in state %s", g.bss.Iface, now.State)
 		case now.Channel.Freq != to.Freq:
 			return fmt.Errorf("it still has %s on channel %v", g.bss.Iface, now.Channel)
-		case now.Modes != g.before.Modes:
+		case now.Modes.In(to.Band()) != g.before.Modes.In(to.Band()):
 			return fmt.Errorf("%s changed its modes from %+v to %+v", g.bss.Iface, g.before.Modes, now.Modes)
 		}
 	}

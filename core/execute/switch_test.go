@@ -1,7 +1,9 @@
 package execute
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -91,3 +93,77 @@ func TestSwitch(t *testing.T) {
 		})
 	}
 }
+
+// A restartingAP takes a minute over a channel that has not been checked for
+// radar. Like OpenWrt 23.05's, it runs ACS then, unless its channel has been set.
+type restartingAP struct {
+	acs, deaf bool
+	at, next  model.Channel
+	due       time.Time
+}
+
+func (a *restartingAP) channel() model.Channel {
+	if time.Now().Before(a.due) {
+		return model.Channel{}
+	}
+	return cmp.Or(a.next, a.at)
+}
+
+func (a *restartingAP) Status(context.Context) (hostapd.Status, error) {
+	if a.channel().Freq == 0 {
+		return hostapd.Status{State: "DFS"}, nil
+	}
+	return hostapd.Status{State: hostapd.StateEnabled, Channel: a.channel()}, nil
+}
+
+func (a *restartingAP) Do(_ context.Context, cmd string) error {
+	a.acs = a.acs && (a.deaf || cmd != "SET channel 36")
+	return nil
+}
+
+func (a *restartingAP) SwitchChannel(_ context.Context, to model.Channel, _ hostapd.Modes, _ int) error {
+	if a.next, a.due = to, time.Now().Add(time.Minute); a.acs {
+		a.next = model.Channel20(5745)
+	}
+	return nil
+}
+
+func (a *restartingAP) Revive(context.Context, model.Channel, hostapd.Modes) error { return nil }
+
+func TestSwitchWithACheckForRadar(t *testing.T) {
+	for deaf, want := range map[bool]string{false: "<nil>", true: "hostapd accepted the switch, but home is on channel 149"} {
+		bubble.Test(t, func(t *testing.T) {
+			ap := &restartingAP{acs: true, deaf: deaf, at: model.Channel20(5180)}
+			s := Switcher{
+				Tied:  func(*model.Radio) string { return "" },
+				AP:    func(string) (AP, error) { return ap, nil },
+				Tuned: func(model.BSS) (model.Channel, error) { return ap.channel(), nil },
+			}
+			r := &model.Radio{Channel: ap.at, BSSs: []model.BSS{{Iface: "home"}}, Allowed: []model.Frequency{{Freq: 5260, DFS: true}}}
+			began := time.Now()
+			if err := s.Switch(t.Context(), r, model.Channel20(5260)); fmt.Sprint(err) != want || time.Since(began) > 70*time.Second {
+				t.Errorf("after %v: %v, want %s", time.Since(began), err, want)
+			}
+		})
+	}
+}
+
+func TestModesThatMeanNothingAt6GHzMayChange(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		to := model.Channel20(6135)
+		before := hostapd.Status{State: hostapd.StateEnabled, Channel: to, Modes: hostapd.Modes{HE: true}}
+		ap := &reportingAP{status: before}
+		ap.status.Modes.HT = true
+		s := Switcher{Tuned: func(model.BSS) (model.Channel, error) { return to, nil }}
+		if err := s.arrived(t.Context(), &model.Radio{}, []group{{ap: ap, before: before}}, to); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+type reportingAP struct {
+	AP
+	status hostapd.Status
+}
+
+func (a *reportingAP) Status(context.Context) (hostapd.Status, error) { return a.status, nil }

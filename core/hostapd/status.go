@@ -31,6 +31,15 @@ type Modes struct {
 	HT, VHT, HE, EHT bool // n, ac, ax, be
 }
 
+// In returns the modes that mean something in a band. 6 GHz has no HT or VHT,
+// though hostapd may say so, and say otherwise after a switch.
+func (m Modes) In(band model.Band) Modes {
+	if band == model.Band6G {
+		m.HT, m.VHT = false, false
+	}
+	return m
+}
+
 // A BSS is one network of a radio.
 type BSS struct {
 	Interface string

@@ -113,6 +113,8 @@ type Plugins struct {
 type EventsArgs struct {
 	After uint64 `json:"after,omitempty"` // only events with a higher ID
 	Limit uint16 `json:"limit,omitempty"` // only the newest so many
+	// Routine adds the upkeep: scans, beacon requests, 802.11k lists and the like.
+	Routine bool `json:"routine,omitempty"`
 }
 
 // Events is the reply of "events", oldest first.

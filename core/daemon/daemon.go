@@ -6,6 +6,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,8 @@ import (
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/hostapd"
+	"smartap/core/internal/stations"
+	"smartap/core/internal/system"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/monitor"
@@ -32,6 +35,8 @@ type Options struct {
 	Config  string // the path of the settings
 	Version string
 	Log     *logrus.Logger
+	// Machine, unless nil, stands in for the one that the process runs on.
+	Machine *system.Machine
 }
 
 // A Daemon is one running smartap.
@@ -41,10 +46,12 @@ type Daemon struct {
 	clock  model.Clock
 	config atomic.Pointer[config.Config]
 
-	monitor *monitor.Monitor
-	loop    *loop.Loop
-	plugins *pluginhost.Host
-	trends  trends
+	sys      *system.System
+	stations *stations.Table
+	monitor  *monitor.Monitor
+	loop     *loop.Loop
+	plugins  *pluginhost.Host
+	trends   trends
 
 	// These grow while the daemon is wired, and then stay as they are.
 	tasks     []task
@@ -100,9 +107,14 @@ func (d *Daemon) method(m ...api.Method) { d.methods = append(d.methods, m...) }
 func (d *Daemon) doctor(f func(*model.Snapshot) []model.Finding) { d.doctors = append(d.doctors, f) }
 
 func (d *Daemon) wireLoop() {
-	d.monitor = monitor.New(d.log, d.clock, d.settings)
-	d.loop = loop.New(d.clock, d.monitor.Snapshot)
-	d.monitor.OnChange(d.loop.Wake)
+	d.loop = loop.New(d.clock, func() *model.Snapshot { return d.monitor.Snapshot() })
+	d.sys = system.New(cmp.Or(d.opts.Machine, system.Linux()), d.loop.Gate(), d.log, func() system.Paths {
+		main := &d.settings().Main
+		return system.Paths{HostapdDir: main.HostapdDir, RunDir: main.RunDir, UbusSocket: main.UbusSocket}
+	})
+	d.stations = stations.New(d.sys, d.clock)
+	d.monitor = monitor.On(d.sys, d.stations, d.log, d.clock, d.settings)
+	d.sys.On(system.Changed, func(system.Event) { d.loop.Wake() })
 	d.monitor.OnNotice(func(e model.Event) { d.loop.Record(e) })
 	d.loop.OnEvent(d.logEvent)
 	d.onReload(func(c *config.Config) {
@@ -111,8 +123,8 @@ func (d *Daemon) wireLoop() {
 		d.loop.SetObserve(c.Main.Mode == config.Observe)
 	})
 
-	d.task("nl80211", d.monitor.FollowKernel)
-	d.task("hostapd", d.monitor.FollowHostapd)
+	d.task("nl80211", d.sys.FollowKernel)
+	d.task("hostapd", d.sys.FollowHostapd)
 	d.task("sweep", d.monitor.Sweep)
 	d.task("survey", d.monitor.Survey)
 }
@@ -136,7 +148,9 @@ func (d *Daemon) wirePlugins() {
 
 func (d *Daemon) logEvent(e model.Event) {
 	level := logrus.InfoLevel
-	if e.Outcome == model.Failed || e.Outcome == model.Rejected {
+	if e.Routine {
+		level = logrus.DebugLevel
+	} else if e.Outcome == model.Failed || e.Outcome == model.Rejected {
 		level = logrus.WarnLevel
 	}
 	d.log.Logf(level, "%s: %v", e.Origin, e)

@@ -69,6 +69,9 @@ func (d *Daemon) radios(s *model.Snapshot) []api.Radio {
 
 func (d *Daemon) events(_ context.Context, args api.EventsArgs) (api.Events, error) {
 	events := d.loop.Events(args.After)
+	if args.Routine {
+		events = d.loop.AllEvents(args.After)
+	}
 	if n := int(args.Limit); n > 0 && n < len(events) {
 		events = events[len(events)-n:]
 	}

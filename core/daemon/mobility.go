@@ -2,13 +2,13 @@ package daemon
 
 import (
 	"context"
-	"sync"
+	"strings"
 	"time"
 
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/dot11"
-	"smartap/core/internal/wait"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/steer"
@@ -31,9 +31,8 @@ func (d *Daemon) wireMobility() {
 		}
 	})
 	d.neighbors.OnRoam(d.steerer.Roamed)
-	d.monitor.StayHome(d.steerer.Busy)
 	d.doctor(d.steerer.Diagnose)
-	d.task("probes", d.followProbes)
+	d.sys.On(system.Probed, func(e system.Event) { d.steerer.Probe(e.Iface, e.Hostapd) })
 
 	d.method(api.Write("move_station", d.moveStation), api.View("mobility", func() api.Mobility {
 		s := d.loop.Snapshot()
@@ -56,45 +55,6 @@ func (d *Daemon) moveStation(ctx context.Context, args api.MoveArgs) (model.Even
 	return d.loop.Do(ctx, model.Proposal{Reason: "the operator asked", Move: move})
 }
 
-// followProbes passes probe requests to the steerer. It attaches to each hostapd
-// a second time, so that a flood of them cannot make the monitor miss other events.
-func (d *Daemon) followProbes(ctx context.Context) error {
-	var wg sync.WaitGroup
-	defer wg.Wait()
-	var following sync.Map
-	for {
-		for _, r := range d.loop.Snapshot().Radios {
-			for _, b := range r.BSSs {
-				if _, ok := following.LoadOrStore(b.Iface, true); !ok {
-					wg.Go(func() {
-						defer following.Delete(b.Iface)
-						d.passProbes(ctx, b.Iface)
-					})
-				}
-			}
-		}
-		if !wait.Sleep(ctx, 2*time.Second) {
-			return nil
-		}
-	}
-}
-
-// passProbes returns when hostapd goes away, or probes come too fast.
-func (d *Daemon) passProbes(ctx context.Context, iface string) {
-	conn, err := d.monitor.Hostapd(iface)
-	if err != nil || model.IsPrivateBSS(iface) {
-		return
-	}
-	events, err := conn.EventsWithProbes(ctx)
-	if err != nil {
-		d.log.Debugf("following probe requests: %v", err)
-		return
-	}
-	for e := range events {
-		d.steerer.Probe(iface, e)
-	}
-}
-
 // steeringRadios implements [steer.Radios].
 type steeringRadios struct{ d *Daemon }
 
@@ -115,17 +75,17 @@ func (r steeringRadios) SendFrame(ifindex int, frame []byte) error {
 }
 
 func (r steeringRadios) Call(ctx context.Context, object, method string, reply any) error {
-	return r.d.callUbus(ctx, object, method, nil, reply)
+	return r.d.sys.CallHostapd(ctx, strings.TrimPrefix(object, "hostapd."), method, nil, reply)
 }
 
 func (r steeringRadios) Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error {
 	return r.d.monitor.Listen(ctx, ch, d, f)
 }
 
-func (steeringRadios) WatchARP(ifindex int, station model.MAC, d time.Duration) ([]arp.Entry, error) {
-	return arp.Watch(ifindex, station, d)
+func (r steeringRadios) WatchARP(ifindex int, station model.MAC, d time.Duration) ([]arp.Entry, error) {
+	return r.d.sys.WatchARP(ifindex, station, d)
 }
 
-func (steeringRadios) RemindARP(ifindex int, station model.MAC, entries []arp.Entry) error {
-	return arp.Remind(ifindex, station, entries)
+func (r steeringRadios) RemindARP(ifindex int, station model.MAC, entries []arp.Entry) error {
+	return r.d.sys.RemindARP(ifindex, station, entries)
 }

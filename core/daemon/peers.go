@@ -6,7 +6,7 @@ import (
 
 	"smartap/core/api"
 	"smartap/core/config"
-	"smartap/core/hostapd"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 	"smartap/core/neighbor"
 	"smartap/core/peer"
@@ -27,20 +27,21 @@ func (d *Daemon) wirePeers() {
 	d.neighbors = neighbor.New(neighbor.Config{Node: d.node, Clock: d.clock, Log: d.log, Style: d.styleOf})
 	keeper := neighbor.NewKeeper(neighbor.KeeperConfig{
 		Cache:   d.neighbors,
-		Control: func(iface string) (neighbor.Control, error) { return d.monitor.Hostapd(iface) },
+		Control: func(iface string) (neighbor.Control, error) { return d.sys.Hostapd(iface) },
 		Enable:  d.enable80211k,
 		Allowed: func() (lists, associations bool) {
-			c := d.settings()
-			return c.Main.Mode == config.Act && c.Peers.NeighborList, c.Main.Mode == config.Act && c.Peers.DropStale
+			return d.settings().Peers.NeighborList, d.settings().Peers.DropStale
 		},
+		Gate: d.sys.Gate,
 	})
 	d.onReload(func(c *config.Config) {
-		d.node.Configure(c.Main.Name, c.Peers.Key, peer.Interface(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)
+		d.node.Configure(c.Main.Name, c.Peers.Key, d.sys.LAN(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)
 	})
 
 	d.monitor.Contribute(func(s *model.Snapshot) { s.Name, s.Peers = d.node.Self().Name, d.neighbors.Peers() })
-	d.monitor.OnAttach(keeper.Attached)
-	d.monitor.OnHostapdEvent(d.followStations)
+	d.sys.On(system.Restarted, func(e system.Event) { keeper.Attached(e.Iface) })
+	d.sys.On(system.Joined, func(e system.Event) { d.neighbors.Joined(e.Iface, e.Station) })
+	d.sys.On(system.Left, func(e system.Event) { d.neighbors.Left(e.Iface, e.Station) })
 	d.loop.OnTurn(keeper.Observe)
 	d.claims = append(d.claims, d.claimFromPeers)
 
@@ -65,16 +66,6 @@ func (d *Daemon) styleOf(ssid model.SSID) model.Style {
 	return ""
 }
 
-func (d *Daemon) followStations(iface string, e hostapd.Event) {
-	switch sta, ok := e.MAC(); {
-	// A client that returns to its old association brings only the second event.
-	case ok && (e.Name == "AP-STA-CONNECTED" || e.Name == "EAPOL-4WAY-HS-COMPLETED"):
-		d.neighbors.Joined(iface, sta)
-	case ok && e.Name == "AP-STA-DISCONNECTED":
-		d.neighbors.Left(iface, sta)
-	}
-}
-
 func (d *Daemon) claimFromPeers(ctx context.Context, s *model.Snapshot, e model.Event) (func(), error) {
 	release, err := d.neighbors.Claim(ctx, e.Origin == model.Operator)
 	if err != nil {
@@ -92,7 +83,10 @@ func (d *Daemon) claimFromPeers(ctx context.Context, s *model.Snapshot, e model.
 func (d *Daemon) enable80211k(ctx context.Context, iface string) error {
 	ctx, cancel := context.WithTimeout(ctx, enableTimeout)
 	defer cancel()
-	return d.callUbus(ctx, "hostapd."+iface, "bss_mgmt_enable", struct {
+	if _, link := system.SplitLink(iface); link.Known { // the ubus object reaches only one of the links
+		return d.sys.Do(ctx, iface, "SET rrm_neighbor_report 1", "SET rrm_beacon_report 1", "UPDATE_BEACON")
+	}
+	return d.sys.CallHostapd(ctx, iface, "bss_mgmt_enable", struct {
 		NeighborReport bool `json:"neighbor_report"`
 		BeaconReport   bool `json:"beacon_report"`
 	}{true, true}, nil)

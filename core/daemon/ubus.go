@@ -8,13 +8,16 @@ import (
 	"smartap/core/config"
 	"smartap/core/internal/ubusapi"
 	"smartap/core/model"
-	"smartap/ubus"
 )
 
 func (d *Daemon) wireUbus() {
 	b := ubusapi.New(d.settings().Main.UbusSocket, d.log)
 	d.onReload(func(c *config.Config) { b.SetSocket(c.Main.UbusSocket) })
-	d.loop.OnEvent(b.Publish)
+	d.loop.OnEvent(func(e model.Event) {
+		if !e.Routine {
+			b.Publish(e)
+		}
+	})
 	d.task("ubus", func(ctx context.Context) error {
 		b.Run(ctx, d.methods)
 		return nil
@@ -31,15 +34,4 @@ func (d *Daemon) wireUbus() {
 		}
 		return r
 	})
-}
-
-// callUbus calls another program's object. That is rare, so each call has a
-// connection to itself.
-func (d *Daemon) callUbus(ctx context.Context, object, method string, args, reply any) error {
-	bus, err := ubus.Dial(ctx, d.settings().Main.UbusSocket)
-	if err != nil {
-		return err
-	}
-	defer bus.Close()
-	return bus.Call(ctx, object, method, args, reply)
 }

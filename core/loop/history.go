@@ -1,44 +1,53 @@
 package loop
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 
 	"smartap/core/model"
 )
 
-// MaxEvents is the length of the history.
-const MaxEvents = 256
+const (
+	// MaxEvents is the length of the history.
+	MaxEvents = 256
+	// maxRoutine is how many routine events are kept beside those.
+	maxRoutine = 128
+)
 
 // A history keeps the latest events, oldest first.
 type history struct {
-	mu     sync.Mutex
-	events []model.Event
-	lastID uint64
+	mu                 sync.Mutex
+	decisions, routine []model.Event
+	lastID             uint64
 }
 
-// add records e and returns it as stored. A refusal that repeats the last word
-// on its subject replaces that entry, so a plugin that insists cannot flush the
-// history. Such an event comes back with a Count above one.
+// add records e and returns it as stored. A refusal or a routine event that
+// repeats the last word on its subject replaces that entry, so a plugin that
+// insists cannot flush the history. Such an event comes back with a Count above one.
 func (h *history) add(e model.Event) model.Event {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 
 	h.lastID++
 	e.ID, e.Count = h.lastID, 1
-	if i := h.last(e); i >= 0 && repeats(e, h.events[i]) {
-		e.Count += h.events[i].Count
-		h.events = slices.Delete(h.events, i, i+1)
+	list, limit := &h.decisions, MaxEvents
+	if e.Routine {
+		list, limit = &h.routine, maxRoutine
 	}
-	if len(h.events) == MaxEvents {
-		h.events = slices.Delete(h.events, 0, 1)
+	if i := last(*list, e); i >= 0 && repeats(e, (*list)[i]) {
+		e.Count += (*list)[i].Count
+		*list = slices.Delete(*list, i, i+1)
 	}
-	h.events = append(h.events, e)
+	if len(*list) == limit {
+		*list = slices.Delete(*list, 0, 1)
+	}
+	*list = append(*list, e)
 	return e
 }
 
-func (h *history) last(e model.Event) int {
-	for i, old := range slices.Backward(h.events) {
+func last(events []model.Event, e model.Event) int {
+	for i, old := range slices.Backward(events) {
 		if old.Kind == e.Kind && old.Subject == e.Subject {
 			return i
 		}
@@ -47,17 +56,18 @@ func (h *history) last(e model.Event) int {
 }
 
 func repeats(e, old model.Event) bool {
-	happened := e.Outcome == model.Done || e.Outcome == model.Failed || e.Outcome == model.Noticed
-	return !happened && e.Origin != model.Operator &&
+	happened := slices.Contains([]model.Outcome{model.Done, model.Unconfirmed, model.Failed, model.Noticed}, e.Outcome)
+	return (e.Routine || !happened) && e.Origin != model.Operator &&
 		e.Origin == old.Origin && e.Summary == old.Summary && e.Outcome == old.Outcome
 }
 
-func (h *history) since(id uint64) []model.Event {
+func (h *history) since(id uint64, routine bool) []model.Event {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	i := slices.IndexFunc(h.events, func(e model.Event) bool { return e.ID > id })
-	if i < 0 {
-		return []model.Event{}
+	events := append([]model.Event{}, h.decisions...)
+	if routine {
+		events = append(events, h.routine...)
+		slices.SortFunc(events, func(a, b model.Event) int { return cmp.Compare(a.ID, b.ID) })
 	}
-	return slices.Clone(h.events[i:])
+	return slices.DeleteFunc(events, func(e model.Event) bool { return e.ID <= id })
 }

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/plan"
@@ -60,8 +61,12 @@ func New(clock model.Clock, monitor func() *model.Snapshot) *Loop {
 	l := &Loop{clock: clock, monitor: monitor, handlers: make(map[model.Kind]Handler), wake: make(chan struct{}, 1)}
 	l.life, l.end = context.WithCancel(context.Background())
 	l.latest.Store(&model.Snapshot{})
+	l.Gate().Snapshot, l.Gate().Record = l.Snapshot, func(e model.Event) { l.Record(e) }
 	return l
 }
+
+// Gate returns the gate that the loop's actions pass. It records in the loop's history.
+func (l *Loop) Gate() *gate.Gate { return l.arbiter.Gate() }
 
 // Handle makes the loop able to carry out a kind of action.
 func (l *Loop) Handle(kind model.Kind, h Handler) {
@@ -75,7 +80,8 @@ func (l *Loop) Handle(kind model.Kind, h Handler) {
 // OnTurn has f called with each new snapshot. It must not block.
 func (l *Loop) OnTurn(f func(*model.Snapshot)) { l.onTurn = append(l.onTurn, f) }
 
-// OnEvent has f called with each event that is not a repeat. It must not block.
+// OnEvent has f called with each event that is routine or not a repeat. It must
+// not block.
 func (l *Loop) OnEvent(f func(model.Event)) { l.onEvent = append(l.onEvent, f) }
 
 // SetObserve turns observe mode on or off.
@@ -85,7 +91,11 @@ func (l *Loop) SetObserve(on bool) { l.arbiter.SetObserve(on) }
 func (l *Loop) Snapshot() *model.Snapshot { return l.latest.Load() }
 
 // Events returns the recorded events whose ID is above after, oldest first.
-func (l *Loop) Events(after uint64) []model.Event { return l.history.since(after) }
+// It leaves out the routine ones.
+func (l *Loop) Events(after uint64) []model.Event { return l.history.since(after, false) }
+
+// AllEvents is like Events, with the routine ones.
+func (l *Loop) AllEvents(after uint64) []model.Event { return l.history.since(after, true) }
 
 // Wake asks for a turn now rather than within the second.
 func (l *Loop) Wake() { wait.Signal(l.wake) }
@@ -144,7 +154,7 @@ func (l *Loop) Propose(origin string, p model.Proposal, done func(model.Event)) 
 		h := l.handlers[e.Kind]
 		ctx, cancel := context.WithTimeout(l.life, h.Timeout)
 		defer cancel()
-		err := ctx.Err()
+		err := l.arbiter.Wait(ctx, e)
 		if err == nil {
 			e.Detail, err = h.Run(ctx, s, e)
 		}
@@ -195,7 +205,7 @@ func (l *Loop) Record(e model.Event) model.Event {
 	if l.handlers[e.Kind].Passive {
 		return e
 	}
-	if e = l.history.add(e); e.Count == 1 {
+	if e = l.history.add(e); e.Count == 1 || e.Routine {
 		for _, f := range l.onEvent {
 			f(e)
 		}

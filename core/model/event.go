@@ -8,6 +8,7 @@ type Outcome string
 // The outcomes.
 const (
 	Done        Outcome = "done"        // carried out, and the effect was seen
+	Unconfirmed Outcome = "unconfirmed" // carried out, but the effect cannot be seen; Detail says why
 	Failed      Outcome = "failed"      // tried, and the effect was not seen
 	Vetoed      Outcome = "vetoed"      // legal, but not now
 	Rejected    Outcome = "rejected"    // impossible or illegal
@@ -34,6 +35,9 @@ type Event struct {
 	Detail  string  `json:"detail,omitempty"` // why it had that outcome
 	// Count is how often the same decision was repeated in a row.
 	Count int `json:"count"`
+	// Routine marks upkeep, such as a scan or a beacon request, which has a
+	// history of its own so that it does not crowd out the decisions.
+	Routine bool `json:"routine,omitempty"`
 }
 
 // String tells e in one line, as in "summary: outcome (detail); reason".
@@ -51,6 +55,7 @@ func (e Event) String() string {
 // A Finding is one line of the doctor's report.
 type Finding struct {
 	Level Level  `json:"level"`
+	Code  string `json:"code"` // the same in every release, unlike the words
 	Topic string `json:"topic"`
 	Text  string `json:"text"`
 	Fix   string `json:"fix,omitempty"` // what the operator can do about it

@@ -43,7 +43,7 @@ func (s *Snapshot) Load(r *Radio) (used, busy Maybe[float64]) {
 	var sum float64
 	var known, unknown int
 	for i := range s.Stations {
-		if st := &s.Stations[i]; st.Radio == r.Name {
+		if st := &s.Stations[i]; r.Carries(st) {
 			if share, ok := st.Airtime().Get(); ok {
 				sum += share
 				known++

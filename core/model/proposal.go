@@ -41,6 +41,18 @@ const (
 	KindAccess Kind = "access"
 )
 
+// The kinds of change that the daemon makes without a proposal.
+const (
+	KindScan          Kind = "scan"           // a serving radio left its channel to look at another
+	KindBeaconRequest Kind = "beacon_request" // a client was asked to measure
+	KindARP           Kind = "arp"            // a client was given its ARP cache back
+	KindNeighbors     Kind = "neighbors"      // the 802.11k list of a BSS
+	KindDrop          Kind = "drop"           // the association that a client left behind
+	KindQoS           Kind = "qos"            // a QoS map, EDCA parameters, an airtime weight or the nftables table
+	KindBSS           Kind = "bss"            // a BSS was made, removed or adjusted for seamless handover
+	KindAdopt         Kind = "adopt"          // a client that a peer handed over
+)
+
 // Action returns the one action that p holds.
 func (p Proposal) Action() (Action, error) {
 	var set []Action

@@ -1,6 +1,10 @@
 package model
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
 
 // A Snapshot is everything that the AP knows at one instant. It is shared by
 // every stage of a turn of the loop, so nobody changes it once it is built.
@@ -40,7 +44,8 @@ func (s *Snapshot) Station(mac MAC) *Station {
 
 // Caller returns a station of the named radio that is in a call, or nil.
 func (s *Snapshot) Caller(radio string) *Station {
-	return find(s.Stations, func(st *Station) bool { return st.Radio == radio && st.Call })
+	r := cmp.Or(s.Radio(radio), &Radio{Name: radio})
+	return find(s.Stations, func(st *Station) bool { return st.Call && r.Carries(st) })
 }
 
 func find[T any](list []T, match func(*T) bool) *T {
@@ -96,6 +101,16 @@ func (r *Radio) Serves(bssid MAC) bool {
 	return slices.ContainsFunc(r.BSSs, func(b BSS) bool { return b.BSSID == bssid })
 }
 
+// Carries reports whether the traffic of st may be on the radio. That of a
+// multi-link station may be on any link of its AP.
+func (r *Radio) Carries(st *Station) bool {
+	if st.Radio == r.Name || !st.MultiLink {
+		return st.Radio == r.Name
+	}
+	device, _, _ := strings.Cut(st.Iface, "_link")
+	return slices.ContainsFunc(r.BSSs, func(b BSS) bool { return strings.HasPrefix(b.Iface, device+"_link") })
+}
+
 // A Source is a way of measuring the channels of a band.
 type Source string
 
@@ -122,37 +137,4 @@ type Security struct {
 	// KeyMgmt holds hostapd's names, such as WPA-PSK, FT-PSK, SAE and WPA-EAP.
 	// It is empty on an open network.
 	KeyMgmt []string `json:"key_mgmt"`
-}
-
-// A Station is a client that is associated with us.
-type Station struct {
-	MAC   MAC    `json:"mac"`
-	Radio string `json:"radio"`
-	Iface string `json:"iface"`
-	BSSID MAC    `json:"bssid"`
-	SSID  SSID   `json:"ssid"`
-
-	Signal    Maybe[int]     `json:"signal"`  // dBm
-	TxRate    Maybe[float64] `json:"tx_rate"` // PHY rate towards it, Mbit/s
-	RxRate    Maybe[float64] `json:"rx_rate"`
-	Connected Maybe[Seconds] `json:"connected"`
-	Inactive  Maybe[Seconds] `json:"inactive"`
-
-	// Traffic covers about the last second.
-	Traffic Maybe[Traffic] `json:"traffic"`
-	// Call is set while it carries real-time traffic.
-	Call bool `json:"call"`
-}
-
-// Traffic is what a station exchanged with us, per second. Tx is towards it.
-type Traffic struct {
-	TxBytes   float64 `json:"tx_bytes"`
-	RxBytes   float64 `json:"rx_bytes"`
-	TxPackets float64 `json:"tx_packets"`
-	RxPackets float64 `json:"rx_packets"`
-	// Retries counts repeated transmissions towards it.
-	Retries Maybe[float64] `json:"retries"`
-	// Airtime is the share of the time spent on its frames, where the driver
-	// counts that.
-	Airtime Maybe[float64] `json:"airtime"`
 }

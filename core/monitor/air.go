@@ -139,7 +139,7 @@ func (m *Monitor) reading(since model.Seconds, surveys []nl80211.Survey) reading
 		loud: func(freq int) bool {
 			for _, a := range m.air {
 				// Traffic shows in the counters up to a turn of the loop late.
-				if at, ok := a.loudAt.Get(); ok && at >= since-minSpan && spectrum.Overlap(a.channel, model.Channel20(freq), 1) > 0 {
+				if at, ok := a.loudAt.Get(); ok && at >= since-0.8 && spectrum.Overlap(a.channel, model.Channel20(freq), 1) > 0 {
 					return true
 				}
 			}
@@ -152,7 +152,7 @@ func (m *Monitor) reading(since model.Seconds, surveys []nl80211.Survey) reading
 func loud(s *model.Snapshot, r *model.Radio) bool {
 	var share, packets float64
 	for i := range s.Stations {
-		if st := &s.Stations[i]; st.Radio == r.Name {
+		if st := &s.Stations[i]; r.Carries(st) {
 			if !st.Traffic.Known || st.Call {
 				return true
 			}

@@ -6,7 +6,9 @@ import (
 	"maps"
 	"slices"
 
+	"smartap/core/internal/system"
 	"smartap/core/model"
+	"smartap/core/nl80211"
 	"smartap/core/spectrum"
 )
 
@@ -29,12 +31,8 @@ type radioPast struct {
 }
 
 // Expect says that we are switching the named radio to c, so that the change is
-// not taken for somebody else's. The zero channel withdraws that. Expect waits
-// for a scan under way, during which the kernel would refuse, and none starts
-// until the radio has arrived.
+// not taken for somebody else's. The zero channel withdraws that.
 func (m *Monitor) Expect(radio string, c model.Channel) {
-	m.scanning.Lock()
-	defer m.scanning.Unlock()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if past := m.radios.known[radio]; past != nil {
@@ -45,6 +43,14 @@ func (m *Monitor) Expect(radio string, c model.Channel) {
 func (t *radioTracker) switching(radio string) bool {
 	past := t.known[radio]
 	return past != nil && past.expected.Freq != 0
+}
+
+func (m *Monitor) noteRadar(e system.Event) {
+	if e.Kernel.Kind == nl80211.RadarDetected {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.radios.radar(m.clock(), m.sys.Wiphy(e.Kernel.Wiphy.Or(-1)).Name, e.Kernel.Channel)
+	}
 }
 
 func (t *radioTracker) radar(now model.Seconds, phy string, c model.Channel) {

@@ -7,29 +7,31 @@ import (
 	"testing"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/openwrt/wireless"
 )
 
-func bss(iface, phy string, freq int) bssState {
+func bss(iface, phy string, freq int) system.BSS {
 	state := hostapd.StateEnabled
 	if freq == 0 {
 		state = "DISABLED"
 	}
-	return bssState{BSS: model.BSS{Iface: iface}, status: hostapd.Status{State: state, Phy: phy, Channel: model.Channel20(freq)}}
+	return system.BSS{Iface: iface, Status: hostapd.Status{State: state, Phy: phy, Channel: model.Channel20(freq)}}
 }
 
 func TestAssemble(t *testing.T) {
-	for want, list := range map[string][]bssState{
+	for want, list := range map[string][]system.BSS{
 		"phy0:2412x2 phy1:5180x1":     {bss("phy0-ap0", "phy0", 2412), bss("phy0-ap1", "phy0", 2412), bss("phy1-ap0", "phy1", 5180)},
 		"phy0.1:5180x1 phy0.2:5500x2": {bss("ap-mld0_link1", "phy0", 5500), bss("phy0.1-ap0", "phy0", 5180), bss("phy0.2-ap0", "phy0", 5500)},
+		"phy0.0:2412x2 phy0.1:5180x1": {bss("ap-mld0_link0", "phy0.0", 2412), bss("ap-mld0_link1", "phy0.1", 5180), bss("guest", "phy0.0", 2412)},
 		"phy0:2412x1 phy0-6g:5975x1":  {bss("ap-mld0_link0", "phy0", 2412), bss("ap-mld0_link1", "phy0", 5975)},
 		"phy0:2412x1":                 {bss("guest", "phy0", 0), bss("home", "phy0", 2412)},
 		"phy0:2437x1":                 {bss("moved", "phy0", 2412)},
 	} {
 		var got []string
-		for _, r := range assemble(list, []nl80211.Interface{{Name: "moved", Channel: model.Channel20(2437)}}) {
+		for _, r := range assemble(list, []nl80211.Interface{{Name: "moved", Channel: model.Channel20(2437)}}, nil) {
 			got = append(got, fmt.Sprintf("%s:%dx%d", r.Name, r.Channel.Freq, len(r.BSSs)))
 		}
 		if strings.Join(got, " ") != want {
@@ -38,9 +40,19 @@ func TestAssemble(t *testing.T) {
 	}
 }
 
+func TestTheWiphyIsFoundByTheInterface(t *testing.T) {
+	allowed := []model.Frequency{{Freq: 5180}, {Freq: 5200}}
+	wiphys := []nl80211.Wiphy{{Index: 0, Name: "phy9"}, {Index: 3, Name: "wl0", Serve: map[model.Band][]model.Frequency{model.Band5G: allowed}}}
+	interfaces := []nl80211.Interface{{Name: "home", Wiphy: 3, Channel: model.Channel20(5180)}}
+	r := assemble([]system.BSS{bss("home", "wl0.1", 5180)}, interfaces, wiphys)[0]
+	if r.Name != "wl0.1" || r.Phy != "wl0" || !slices.Equal(r.Allowed, allowed) {
+		t.Errorf("got %+v", r)
+	}
+}
+
 func TestTied(t *testing.T) {
 	home := bss("home", "phy0", 2412)
-	home.siblings = []string{"home", "sibling"}
+	home.Status.BSSs = []hostapd.BSS{{Interface: "home"}, {Interface: "sibling"}}
 	ch1, ch36 := model.Channel20(2412), model.Channel20(5180)
 	for _, tt := range []struct {
 		other nl80211.Interface
@@ -54,8 +66,8 @@ func TestTied(t *testing.T) {
 		{nl80211.Interface{Name: "uplink", Type: nl80211.TypeStation, Channel: ch1}, true},
 		{nl80211.Interface{Name: "mon0", Type: nl80211.TypeMonitor, Channel: ch1}, false},
 	} {
-		list, interfaces := []bssState{home}, []nl80211.Interface{{Name: "home", Type: nl80211.TypeAP, Channel: ch1}, tt.other}
-		if why := tied(&assemble(list, interfaces)[0], list, interfaces); strings.Contains(why, tt.other.Name) != tt.tied {
+		list, interfaces := []system.BSS{home}, []nl80211.Interface{{Name: "home", Type: nl80211.TypeAP, Channel: ch1}, tt.other}
+		if why := tied(&assemble(list, interfaces, nil)[0], list, interfaces); strings.Contains(why, tt.other.Name) != tt.tied {
 			t.Errorf("%s: %q", tt.other.Name, why)
 		}
 	}
@@ -85,11 +97,11 @@ func TestWeFollowAndSayWhy(t *testing.T) {
 		if step.before != nil {
 			step.before(now)
 		}
-		var list []bssState
+		var list []system.BSS
 		if step.freq >= 0 {
 			list = append(list, bss("wlan0", "phy0", step.freq))
 		}
-		radios, notices := tracker.follow(now, assemble(list, nil))
+		radios, notices := tracker.follow(now, assemble(list, nil, nil))
 		if r := radios[0]; r.Up != (step.freq > 0) || !strings.Contains(r.Why, step.why) || step.news != (len(notices) == 1) || step.news && r.Since != now {
 			t.Errorf("step %d: radio %+v, notices %v", i, r, notices)
 		}

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"smartap/core/dot11"
+	"smartap/core/internal/gate"
+	"smartap/core/internal/system"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
@@ -40,7 +42,7 @@ type scanned struct {
 // no spare one covers scan too, one channel at a time and only while idle.
 func (m *Monitor) Survey(ctx context.Context) error {
 	for wait.Sleep(ctx, surveyPeriod.Duration()) {
-		kernel, err := m.Kernel()
+		kernel, err := m.sys.Kernel(system.Surveys)
 		if err != nil {
 			continue
 		}
@@ -51,11 +53,12 @@ func (m *Monitor) Survey(ctx context.Context) error {
 				continue
 			}
 			m.readSurvey(kernel, r, 0)
-			m.scanning.Lock()
 			if freq := m.nextScan(r); freq != 0 && !checkDue(s, r) {
-				m.scan(ctx, kernel, r, freq)
+				_ = m.sys.Gate.Do(ctx, gate.Change{ // the doctor reports a failure
+					Origin: "monitor", Kind: model.KindScan, Subject: r.Name, Summary: "scan with " + r.Name, Routine: true,
+					Holds: gate.Holds{Radios: []string{r.Name}, Retunes: true, Turn: gate.Idle},
+				}, func() error { m.scan(ctx, kernel, r, freq); return m.ScanError(r.Name) })
 			}
-			m.scanning.Unlock()
 		}
 	}
 	return nil
@@ -121,7 +124,7 @@ func (a *radioAir) nextScan(now model.Seconds, r *model.Radio, set channel.Setti
 func checkDue(s *model.Snapshot, r *model.Radio) bool {
 	const from, to = 28, 35 // s; the snapshot may be a second old
 	return slices.ContainsFunc(s.Stations, func(st model.Station) bool {
-		return st.Radio == r.Name && st.Inactive.Value >= from && st.Inactive.Value <= to
+		return r.Carries(&st) && st.Inactive.Value >= from && st.Inactive.Value <= to
 	})
 }
 

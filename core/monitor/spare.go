@@ -41,7 +41,7 @@ func (m *Monitor) inventory() inventory {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return inventory{
-		wanted: m.settings().Main.Monitor, wiphys: m.wiphys, interfaces: m.ifaces,
+		wanted: m.settings().Main.Monitor, wiphys: m.sys.Wiphys(), interfaces: m.ifaces,
 		served: maps.Clone(m.served), wireless: m.wireless.Config,
 		isUp: isUp,
 	}

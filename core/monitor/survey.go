@@ -122,3 +122,11 @@ func (s *surveyor) busy(freq int, oldest model.Seconds) (model.Maybe[float64], m
 	}
 	return model.Known(busy.Seconds() / active.Seconds()), model.SecondsOf(active)
 }
+
+// growth returns how much a counter grew. One that shrank tells nothing.
+func growth(before, after model.Maybe[time.Duration]) model.Maybe[time.Duration] {
+	if !before.Known || !after.Known || after.Value < before.Value {
+		return model.Maybe[time.Duration]{}
+	}
+	return model.Known(after.Value - before.Value)
+}

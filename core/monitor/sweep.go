@@ -96,7 +96,7 @@ func (m *Monitor) sweep(ctx context.Context) error {
 
 	// An interface made on a connection of its own goes when that closes, even
 	// if we crash. And slow tuning holds up no one else's requests.
-	kernel, err := nl80211.Dial()
+	kernel, err := m.sys.DialSpare()
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/gate"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
@@ -34,7 +36,7 @@ type Control interface {
 	DropStation(context.Context, model.MAC) error
 }
 
-// KeeperConfig describes a Keeper. All fields are required.
+// KeeperConfig describes a Keeper. All fields but Gate are required.
 type KeeperConfig struct {
 	Cache *Cache
 	// Control returns hostapd's socket for an interface.
@@ -43,6 +45,7 @@ type KeeperConfig struct {
 	Enable func(ctx context.Context, iface string) error
 	// Allowed says what the keeper may change at present.
 	Allowed func() (lists, associations bool)
+	Gate    *gate.Gate
 }
 
 // A Keeper keeps hostapd in step with a Cache.
@@ -71,6 +74,7 @@ type kept struct {
 
 // NewKeeper returns a keeper that does nothing until it is run.
 func NewKeeper(cfg KeeperConfig) *Keeper {
+	cfg.Gate = cmp.Or(cfg.Gate, new(gate.Gate))
 	return &Keeper{cfg: cfg, wake: make(chan struct{}, 1), kept: make(map[string]*kept), troubles: make(map[string]error), attached: make(map[string]bool)}
 }
 
@@ -98,7 +102,7 @@ func (k *Keeper) Run(ctx context.Context) error {
 			if associations {
 				k.drop(ctx)
 			}
-			k.list(ctx, lists)
+			k.list(ctx, lists && !k.cfg.Gate.Observing())
 		case <-ctx.Done():
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTime)
 			defer cancel()
@@ -114,16 +118,16 @@ func (k *Keeper) Run(ctx context.Context) error {
 
 func (k *Keeper) drop(ctx context.Context) {
 	for _, st := range k.cfg.Cache.abandoned() {
-		ctl, err := k.cfg.Control(st.Iface)
-		if err == nil {
-			err = ctl.DropStation(ctx, st.MAC)
-		}
-		log := k.cfg.Cache.cfg.Log
-		if err != nil {
-			log.Warnf("%s: dropping %v, which has roamed: %v", st.Iface, st.MAC, err)
-		} else {
-			log.Debugf("%s: dropped %v, which has roamed", st.Iface, st.MAC)
-		}
+		_ = k.cfg.Gate.Do(ctx, gate.Change{ // its event tells of a failure
+			Origin: "peers", Kind: model.KindDrop, Subject: st.MAC.String(), Routine: true,
+			Summary: fmt.Sprintf("drop the association of %v on %s", st.MAC, st.Iface), Reason: "it has roamed",
+		}, func() error {
+			ctl, err := k.cfg.Control(st.Iface)
+			if err == nil {
+				err = ctl.DropStation(ctx, st.MAC)
+			}
+			return cmp.Or(err, gate.Unconfirmed("hostapd may take some seconds to forget it"))
+		})
 	}
 }
 
@@ -208,19 +212,34 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 	for len(add) > 0 && len(ours) > 0 && same(add[len(add)-1], ours[len(ours)-1]) {
 		add, ours = add[:len(add)-1], ours[:len(ours)-1]
 	}
-	b.set = slices.Concat(b.want, ours)
-	for _, n := range ours {
-		if err := ctl.RemoveNeighbor(ctx, n); err != nil {
-			return err
-		}
+	if b.set = slices.Concat(b.want, ours); len(add)+len(ours) == 0 {
+		return nil
 	}
-	b.set = b.want
-	for _, n := range slices.Backward(add) {
-		if err := ctl.SetNeighbor(ctx, n); err != nil {
-			return err
+	return k.change(ctx, iface, "update the 802.11k list of ", len(add) == 0, func() error {
+		for _, n := range ours {
+			if err := ctl.RemoveNeighbor(ctx, n); err != nil {
+				return err
+			}
 		}
-	}
-	return nil
+		b.set = b.want
+		for _, n := range slices.Backward(add) {
+			if err := ctl.SetNeighbor(ctx, n); err != nil {
+				return err
+			}
+		}
+		have, err := ctl.Neighbors(ctx)
+		listed := func(n hostapd.Neighbor) bool {
+			return slices.ContainsFunc(have, func(o hostapd.Neighbor) bool { return same(n, o) })
+		}
+		if err == nil && slices.ContainsFunc(b.want, func(n hostapd.Neighbor) bool { return !listed(n) }) {
+			err = errors.New("hostapd accepted an entry, and does not list it")
+		}
+		return err
+	})
+}
+
+func (k *Keeper) change(ctx context.Context, iface, what string, undo bool, f func() error) error {
+	return k.cfg.Gate.Do(ctx, gate.Change{Origin: "peers", Kind: model.KindNeighbors, Subject: iface, Summary: what + iface, Routine: true, Undo: undo}, f)
 }
 
 // read returns hostapd's list. If we have something to put there, it first
@@ -232,10 +251,16 @@ func (k *Keeper) read(ctx context.Context, iface string, ctl Control, b *kept) (
 	// Once even if the list is on, for the sake of beacon reports.
 	if len(b.want) > 0 && (off || !b.enabled) {
 		b.enabled = true
-		if enableErr := k.cfg.Enable(ctx, iface); off && enableErr != nil {
+		enableErr := k.change(ctx, iface, "turn 802.11k on for ", false, func() error {
+			if err := k.cfg.Enable(ctx, iface); err != nil {
+				return err
+			}
+			have, err = ctl.Neighbors(ctx)
+			return err
+		})
+		if off && enableErr != nil {
 			return nil, fmt.Errorf("%w, and turning it on failed: %w", errOff, enableErr)
 		}
-		have, err = ctl.Neighbors(ctx)
 	}
 	if errors.Is(err, hostapd.ErrFailed) {
 		return nil, errOff

@@ -114,7 +114,7 @@ func replying(replies ...attrs) *Client {
 
 func same[T any](t *testing.T, got T, err error, want T) {
 	t.Helper()
-	if diff := cmp.Diff(want, got); diff != "" || err != nil {
+	if diff := cmp.Diff(want, got, cmp.AllowUnexported(Wiphy{})); diff != "" || err != nil {
 		t.Errorf("error %v; -want +got:\n%s", err, diff)
 	}
 }

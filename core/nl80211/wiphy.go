@@ -15,9 +15,8 @@ type Wiphy struct {
 	Name  string // such as "phy0"
 	// Driver is the kernel's name for its driver, such as "ath9k", if known.
 	Driver string
-	// Radios holds the spectrum that each radio can tune to, by its number, on
-	// a device that has several.
-	Radios [][]Range
+	// radios is empty unless it has several; see [Wiphy.Radio].
+	radios []radio
 
 	// Serve lists, by band, the channels on which it may be an AP now. Those
 	// where radar was lately found are left out.
@@ -32,8 +31,28 @@ type Wiphy struct {
 	Features     Features
 }
 
-// A Range is a stretch of spectrum, by its edges.
-type Range struct{ Low, High int }
+// A radio is one of several in a Wiphy.
+type radio struct {
+	ranges       [][2]int // the edges of the spectrum that it can tune to
+	combinations []Combination
+}
+
+func (r radio) reaches(freq int) bool {
+	return slices.ContainsFunc(r.ranges, func(edges [2]int) bool { return edges[0] <= freq-10 && freq+10 <= edges[1] })
+}
+
+// Radio returns w with the channels and the combinations of only the radio that
+// is at freq. Two radios of one device may split a band between them.
+func (w Wiphy) Radio(freq int) Wiphy {
+	i := slices.IndexFunc(w.radios, func(r radio) bool { return r.reaches(freq) })
+	if i < 0 {
+		return w
+	}
+	r, band := w.radios[i], model.BandOf(freq)
+	allowed := slices.DeleteFunc(slices.Clone(w.Serve[band]), func(f model.Frequency) bool { return !r.reaches(f.Freq) })
+	w.Serve, w.Combinations = map[model.Band][]model.Frequency{band: allowed}, r.combinations
+	return w
+}
 
 // Features are the optional abilities of a driver.
 type Features struct {
@@ -121,23 +140,10 @@ func (w *Wiphy) addProperties(a attrs) {
 	}
 	w.Types = append(w.Types, parseTypes(a.get(unix.NL80211_ATTR_SUPPORTED_IFTYPES))...)
 	for _, c := range a.get(unix.NL80211_ATTR_INTERFACE_COMBINATIONS).all() {
-		comb := Combination{Max: c.int(unix.NL80211_IFACE_COMB_MAXNUM), Channels: c.int(unix.NL80211_IFACE_COMB_NUM_CHANNELS)}
-		for _, l := range c.get(unix.NL80211_IFACE_COMB_LIMITS).all() {
-			comb.Limits = append(comb.Limits, Limit{
-				Types: parseTypes(l.get(unix.NL80211_IFACE_LIMIT_TYPES)),
-				Max:   l.int(unix.NL80211_IFACE_LIMIT_MAX),
-			})
-		}
-		w.Combinations = append(w.Combinations, comb)
+		w.Combinations = append(w.Combinations, parseCombination(c))
 	}
-	for _, radio := range a.get(unix.NL80211_ATTR_WIPHY_RADIOS).all() {
-		var ranges []Range
-		for typ, r := range radio.all() {
-			if typ == unix.NL80211_WIPHY_RADIO_ATTR_FREQ_RANGE { // in kHz
-				ranges = append(ranges, Range{r.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_START) / 1000, r.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_END) / 1000})
-			}
-		}
-		w.Radios = append(w.Radios, ranges)
+	for _, r := range a.get(unix.NL80211_ATTR_WIPHY_RADIOS).all() {
+		w.radios = append(w.radios, parseRadio(r))
 	}
 	for _, cmd := range a.get(unix.NL80211_ATTR_SUPPORTED_COMMANDS).all() {
 		w.Features.ChannelSwitch = w.Features.ChannelSwitch || len(cmd) == 4 && binary.NativeEndian.Uint32(cmd) == unix.NL80211_CMD_CHANNEL_SWITCH
@@ -154,6 +160,26 @@ func (w *Wiphy) addProperties(a attrs) {
 		w.Features.SafeRekey = has(unix.NL80211_EXT_FEATURE_CAN_REPLACE_PTK0)
 	}
 	w.Features.MLO = w.Features.MLO || a.has(unix.NL80211_ATTR_MLO_SUPPORT)
+}
+
+func parseCombination(a attrs) Combination {
+	c := Combination{Max: a.int(unix.NL80211_IFACE_COMB_MAXNUM), Channels: a.int(unix.NL80211_IFACE_COMB_NUM_CHANNELS)}
+	for _, l := range a.get(unix.NL80211_IFACE_COMB_LIMITS).all() {
+		c.Limits = append(c.Limits, Limit{Types: parseTypes(l.get(unix.NL80211_IFACE_LIMIT_TYPES)), Max: l.int(unix.NL80211_IFACE_LIMIT_MAX)})
+	}
+	return c
+}
+
+func parseRadio(a attrs) (r radio) {
+	for typ, v := range a.all() {
+		switch typ {
+		case unix.NL80211_WIPHY_RADIO_ATTR_FREQ_RANGE: // in kHz
+			r.ranges = append(r.ranges, [2]int{v.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_START) / 1000, v.int(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_END) / 1000})
+		case unix.NL80211_WIPHY_RADIO_ATTR_INTERFACE_COMBINATION:
+			r.combinations = append(r.combinations, parseCombination(v))
+		}
+	}
+	return r
 }
 
 func parseTypes(a attrs) []InterfaceType {

@@ -2,19 +2,19 @@
 // code that carries them out.
 //
 // Plugins are not trusted. Each proposal is checked against the latest snapshot,
-// in this order: is it possible and legal; does it clash with an action under
-// way; is it vetoed or over budget; is the mode "act". The operator is spared
-// only the vetoes and budgets.
+// in this order: is it possible and legal; is it vetoed or over budget; does the
+// gate let it pass, which it does not beside an action that it would spoil, or in
+// observe mode. The operator is spared only the vetoes and budgets.
 package plan
 
 import (
+	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"sync"
 
+	"smartap/core/internal/gate"
 	"smartap/core/model"
 )
 
@@ -31,6 +31,9 @@ type Rules struct {
 	Check Rule
 	// Veto refuses what is excluded, over budget or badly timed.
 	Veto Rule
+	// Holds says what the action needs of the radios. Without it, an action that
+	// is not passive keeps them all on their channels.
+	Holds func(*model.Snapshot, model.Proposal) Holds
 	// Ended is told how an admitted action went, which is when budgets are spent.
 	Ended func(model.Event)
 	// Passive marks an action that only measures. It runs in observe mode too,
@@ -38,69 +41,64 @@ type Rules struct {
 	Passive bool
 }
 
-// A Refusal is an error that names its own outcome.
-type Refusal struct {
-	Outcome model.Outcome
-	Reason  string
-}
+// Holds names the Radios that must stay on their channels while an action lasts,
+// or that it Retunes.
+type Holds = gate.Holds
 
-func (r *Refusal) Error() string { return r.Reason }
+// A Refusal is an error that names its own outcome.
+type Refusal = gate.Refusal
 
 // Refuse returns a [*Refusal]. An action that finds, before it has changed
 // anything, that now is not the time returns one with [model.Vetoed].
 func Refuse(o model.Outcome, format string, args ...any) error {
-	return &Refusal{Outcome: o, Reason: fmt.Sprintf(format, args...)}
+	return gate.Refuse(o, format, args...)
 }
 
 // OutcomeOf returns the outcome that err stands for.
-func OutcomeOf(err error) model.Outcome {
-	if r, ok := errors.AsType[*Refusal](err); ok {
-		return r.Outcome
-	}
-	if err != nil {
-		return model.Failed
-	}
-	return model.Done
-}
+func OutcomeOf(err error) model.Outcome { return gate.OutcomeOf(err) }
 
 // An Arbiter admits or refuses proposals. The zero value admits none.
 type Arbiter struct {
+	gate gate.Gate
+
 	mu      sync.Mutex
 	rules   map[model.Kind]Rules
-	observe bool
-	running []claim
+	running map[subject]running
 }
 
-// A claim is what a running action holds.
-type claim struct {
-	kind    model.Kind
-	subject string
-	radio   string // set if the action cannot overlap a channel switch there
+// Two actions of one kind on one subject never run at once.
+type subject struct {
+	kind model.Kind
+	name string
+}
+
+type running struct {
+	*gate.Pass
 	summary string
 }
+
+// Gate returns the gate that admitted actions pass, for the daemon's own changes
+// to pass too.
+func (a *Arbiter) Gate() *gate.Gate { return &a.gate }
 
 // Govern sets the rules for a kind of action.
 func (a *Arbiter) Govern(kind model.Kind, r Rules) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.rules == nil {
-		a.rules = make(map[model.Kind]Rules)
+		a.rules, a.running = make(map[model.Kind]Rules), make(map[subject]running)
 	}
 	a.rules[kind] = r
 }
 
 // SetObserve turns observe mode on or off.
-func (a *Arbiter) SetObserve(on bool) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.observe = on
-}
+func (a *Arbiter) SetObserve(on bool) { a.gate.SetObserve(on) }
 
 // ErrRunning is the refusal of an action that is already under way.
 var ErrRunning = Refuse(model.Vetoed, "it is already under way")
 
 // Admit returns a [*Refusal], or nil if the proposal in e may go ahead. The
-// caller then owes a call to End.
+// caller then owes a call to Wait, and one to End.
 func (a *Arbiter) Admit(s *model.Snapshot, e model.Event) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -109,15 +107,15 @@ func (a *Arbiter) Admit(s *model.Snapshot, e model.Event) error {
 	if !ok {
 		return Refuse(model.Rejected, "this daemon cannot carry out a %s", e.Kind)
 	}
-	c := claimOf(s, e)
-	if slices.ContainsFunc(a.running, func(r claim) bool { return r.summary == c.summary }) {
+	rival, clash := a.running[subject{e.Kind, e.Subject}]
+	if clash && rival.summary == e.Summary {
 		return ErrRunning
 	}
 	if err := apply(rules.Check, s, e.Proposal, model.Rejected); err != nil {
 		return err
 	}
-	if i := slices.IndexFunc(a.running, c.clashes); i >= 0 {
-		return Refuse(model.Vetoed, "another action is under way: %s", a.running[i].summary)
+	if clash {
+		return Refuse(model.Vetoed, "another action is under way: %s", rival.summary)
 	}
 	if len(a.running) >= maxRunning {
 		return Refuse(model.Vetoed, "%d actions are already under way", maxRunning)
@@ -127,18 +125,39 @@ func (a *Arbiter) Admit(s *model.Snapshot, e model.Event) error {
 			return err
 		}
 	}
-	if a.observe && !rules.Passive {
-		return Refuse(model.Observed, "the mode is 'observe'")
+	pass, err := a.gate.Open(gate.Change{Summary: e.Summary, Holds: rules.holds(s, e.Proposal), Passive: rules.Passive})
+	if err == nil {
+		a.running[subject{e.Kind, e.Subject}] = running{pass, e.Summary}
 	}
-	a.running = append(a.running, c)
-	return nil
+	return err
+}
+
+func (r Rules) holds(s *model.Snapshot, p model.Proposal) (h Holds) {
+	if r.Holds != nil {
+		return r.Holds(s, p)
+	}
+	for i := 0; i < len(s.Radios) && !r.Passive; i++ {
+		h.Radios = append(h.Radios, s.Radios[i].Name)
+	}
+	return h
+}
+
+// Wait returns once an admitted action may begin: a scan, say, may have to end.
+func (a *Arbiter) Wait(ctx context.Context, e model.Event) error {
+	a.mu.Lock()
+	r := a.running[subject{e.Kind, e.Subject}]
+	a.mu.Unlock()
+	return r.Wait(ctx)
 }
 
 // End reports the outcome of an admitted action.
 func (a *Arbiter) End(e model.Event) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.running = slices.DeleteFunc(a.running, func(c claim) bool { return c.kind == e.Kind && c.subject == e.Subject })
+	if r, ok := a.running[subject{e.Kind, e.Subject}]; ok {
+		r.Close()
+		delete(a.running, subject{e.Kind, e.Subject})
+	}
 	if ended := a.rules[e.Kind].Ended; ended != nil {
 		ended(e)
 	}
@@ -154,28 +173,6 @@ func apply(rule Rule, s *model.Snapshot, p model.Proposal, o model.Outcome) erro
 		return &Refusal{Outcome: o, Reason: err.Error()}
 	}
 	return err
-}
-
-func claimOf(s *model.Snapshot, e model.Event) claim {
-	c := claim{kind: e.Kind, subject: e.Subject, summary: e.Summary}
-	switch {
-	case e.Switch != nil:
-		c.radio = e.Switch.Radio
-	case e.Access != nil: // rewrites the beacons, as a switch does
-		c.radio = e.Access.Radio
-	case e.Move != nil:
-		if st := s.Station(e.Move.Station); st != nil {
-			c.radio = st.Radio
-		}
-	}
-	return c
-}
-
-func (c claim) clashes(o claim) bool {
-	if c.kind == o.kind {
-		return c.subject == o.subject
-	}
-	return c.radio != "" && c.radio == o.radio && (c.kind == model.KindSwitch || o.kind == model.KindSwitch)
 }
 
 // Bounds on what a plugin can put in the history, in bytes.

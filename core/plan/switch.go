@@ -21,7 +21,9 @@ const (
 // SwitchRules returns the rules for channel switches under the current settings.
 func SwitchRules(settings func() channel.Settings) Rules {
 	r := &switchRules{settings: settings, radios: make(map[string]switchRecord)}
-	return Rules{Check: r.check, Veto: r.veto, Ended: r.ended}
+	return Rules{Check: r.check, Veto: r.veto, Ended: r.ended, Holds: func(_ *model.Snapshot, p model.Proposal) Holds {
+		return Holds{Radios: []string{p.Switch.Radio}, Retunes: true}
+	}}
 }
 
 type switchRules struct {

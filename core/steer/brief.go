@@ -1,10 +1,13 @@
 package steer
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
+	"smartap/core/internal/gate"
 	"smartap/core/model"
 	"smartap/core/steer/arp"
 )
@@ -39,9 +42,13 @@ func (j *journey) brief(ctx context.Context) {
 func (s *Steerer) remind(station, bssid model.MAC, entries []arp.Entry) {
 	for _, r := range s.cfg.Loop.Snapshot().Radios {
 		for _, b := range r.BSSs {
-			if b.BSSID == bssid && len(entries) > 0 && !s.observe {
+			if b.BSSID == bssid && len(entries) > 0 {
 				// If this fails, the station asks again in a second.
-				go func() { _ = s.cfg.Radios.RemindARP(b.Ifindex, station, entries) }()
+				go s.cfg.Loop.Gate().Do(context.Background(), gate.Change{ //nolint:errcheck // its event tells
+					Origin: "mobility", Kind: model.KindARP, Subject: station.String(), Summary: fmt.Sprintf("send %v its ARP entries", station), Routine: true,
+				}, func() error {
+					return cmp.Or(s.cfg.Radios.RemindARP(b.Ifindex, station, entries), gate.Unconfirmed("ARP replies are not answered"))
+				})
 			}
 		}
 	}

@@ -3,10 +3,12 @@ package steer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/gate"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 )
@@ -36,7 +38,7 @@ func (c *client) measures(now model.Seconds) bool {
 func (h *hearing) mayAsk(now model.Seconds) bool {
 	c := h.client
 	trial := c.measuring
-	return !h.observe && c.measures(now) && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
+	return !h.cfg.Loop.Gate().Observing() && c.measures(now) && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
 }
 
 // askStation has the station measure the beacons of targets. It measures ours
@@ -71,23 +73,28 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 		return nil
 	}
 
-	var err error
-	for _, freq := range freqs {
-		radar := freq >= 5260 && freq <= 5720
-		req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
-		if _, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command()); errors.Is(err, hostapd.ErrFailed) && !req.Passive {
-			passive, req.Passive = true, true
-			_, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command())
+	err := s.cfg.Loop.Gate().Do(ctx, gate.Change{
+		Origin: "mobility", Kind: model.KindBeaconRequest, Subject: st.MAC.String(), Summary: fmt.Sprintf("ask %v for beacon reports", st.MAC), Routine: true,
+		Holds: gate.Holds{Radios: []string{st.Radio}, Turn: gate.Brief}, Client: st.MAC, Cost: gate.Request,
+	}, func() error {
+		for _, freq := range freqs {
+			radar := freq >= 5260 && freq <= 5720
+			req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
+			_, err := s.cfg.Radios.Request(ctx, st.Iface, req.Command())
+			if errors.Is(err, hostapd.ErrFailed) && !req.Passive {
+				passive, req.Passive = true, true
+				_, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command())
+			}
+			if err != nil {
+				return err
+			}
+			some, answered := collect(ctx, events)
+			if all = append(all, some...); !answered {
+				return errors.New("it did not answer")
+			}
 		}
-		if err != nil {
-			break
-		}
-		some, answered := collect(ctx, events)
-		if !answered {
-			break
-		}
-		all = append(all, some...)
-	}
+		return nil
+	})
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -97,7 +104,7 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 		c.measurement, c.unanswered = model.Known(true), 0
 	case errors.Is(err, hostapd.ErrFailed), errors.Is(err, hostapd.ErrUnknownCommand):
 		c.measurement = model.Known(false)
-	default:
+	case gate.OutcomeOf(err) != model.Vetoed:
 		c.unanswered++
 	}
 	return all

@@ -61,7 +61,6 @@ type Steerer struct {
 
 	mu       sync.Mutex
 	limits   mobility.Limits
-	observe  bool
 	seamless Seamless
 	clients  map[model.MAC]*client
 	probes   probes
@@ -91,7 +90,8 @@ func New(cfg Config) *Steerer {
 func (s *Steerer) Configure(limits mobility.Limits, observe bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.limits, s.observe = limits, observe
+	s.limits = limits
+	s.cfg.Loop.SetObserve(observe)
 }
 
 // SetSeamless makes m the first choice for the networks that it handles. Its

@@ -1,9 +1,6 @@
-package monitor
+package stations
 
 import (
-	"cmp"
-	"maps"
-	"slices"
 	"time"
 
 	"smartap/core/model"
@@ -11,7 +8,6 @@ import (
 )
 
 const (
-	maxStations = 1024
 	// Traffic is measured over at least minSpan, however often the loop turns,
 	// and is stale after maxSpan.
 	minSpan model.Seconds = 0.8
@@ -22,98 +18,47 @@ const (
 	callHold  model.Seconds = 5
 )
 
-// stations lists the authorised stations of the radios in s. The kernel is
-// asked, not hostapd: wpad-basic cannot tell, and no hostapd knows a station
-// that a seamless move brought here.
-func (m *Monitor) stations(s *model.Snapshot) []model.Station {
-	c, err := m.Kernel()
-	if err != nil {
-		return nil
-	}
-	var all []model.Station
-	asked := make(map[int]bool) // the links of a multi-link AP share an interface
-	for _, r := range s.Radios {
-		for _, b := range r.BSSs {
-			if !r.Up || b.Ifindex == 0 || asked[b.Ifindex] {
-				continue
-			}
-			asked[b.Ifindex] = true
-			list, err := c.Stations(b.Ifindex)
-			if err != nil {
-				m.log.Debugf("nl80211: %v", err)
-			}
-			for _, k := range list {
-				if k.Flags.Has(nl80211.Authorized) && len(all) < maxStations {
-					st := model.Station{MAC: k.MAC, Radio: r.Name, Iface: b.Iface, BSSID: b.BSSID, SSID: b.SSID}
-					m.traffic.fill(s.Now, &st, k)
-					all = append(all, st)
-				}
-			}
-		}
-	}
-	m.traffic.forget(s.Now)
-	return withoutStale(all)
-}
-
-// withoutStale sorts by address. Of a station that has gone from one of our
-// BSSs to another, it keeps the newer association.
-func withoutStale(all []model.Station) []model.Station {
-	slices.SortFunc(all, func(a, b model.Station) int {
-		return cmp.Or(a.MAC.Compare(b.MAC), cmp.Compare(a.Connected.Value, b.Connected.Value))
-	})
-	return slices.CompactFunc(all, func(a, b model.Station) bool { return a.MAC == b.MAC })
-}
-
-// A trafficTracker turns the stations' counters into rates. Only Snapshot uses it.
-type trafficTracker struct {
-	past map[stationKey]*stationPast
-}
-
-type stationKey struct {
-	iface string
-	mac   model.MAC
-}
-
-type stationPast struct {
+// A meter turns one station's counters into rates.
+type meter struct {
 	counters  nl80211.Station
-	at, seen  model.Seconds
+	at        model.Maybe[model.Seconds]
 	traffic   model.Maybe[model.Traffic]
 	voiceFor  model.Seconds
 	callUntil model.Seconds
 }
 
-func (t *trafficTracker) fill(now model.Seconds, st *model.Station, k nl80211.Station) {
-	if t.past == nil {
-		t.past = make(map[stationKey]*stationPast)
-	}
-	key := stationKey{st.Iface, st.MAC}
-	p := t.past[key]
-	if p == nil {
-		p = &stationPast{counters: k, at: now}
-		t.past[key] = p
-	}
-	p.seen = now
-	if span := now - p.at; span >= minSpan {
-		p.traffic = trafficBetween(p.counters, k, span)
-		p.counters, p.at = k, now
-		if p.voiceFor += span; !voiceLike(p.traffic) {
-			p.voiceFor = 0
-		} else if p.voiceFor >= callAfter {
-			p.callUntil = now + callHold
+// fill brings st up to date with k, which was read now.
+func (m *meter) fill(now model.Seconds, st *model.Station, k nl80211.Station) {
+	if span := now - m.at.Value; !m.at.Known {
+		m.counters, m.at = k, model.Known(now)
+	} else if span >= minSpan {
+		m.traffic = trafficBetween(m.counters, k, span)
+		m.counters, m.at = k, model.Known(now)
+		if m.voiceFor += span; !voiceLike(m.traffic) {
+			m.voiceFor = 0
+		} else if m.voiceFor >= callAfter {
+			m.callUntil = now + callHold
 		}
 	}
-
-	st.Signal = k.SignalAvg
-	if !st.Signal.Known {
-		st.Signal = k.Signal
-	}
-	st.TxRate, st.RxRate = k.TxBitrate, k.RxBitrate
+	st.Signal, st.TxRate, st.RxRate = signal(k), k.TxBitrate, k.RxBitrate
 	st.Connected, st.Inactive = seconds(k.Connected), seconds(k.Inactive)
-	st.Traffic, st.Call = p.traffic, now < p.callUntil
+	st.Traffic, st.Call = m.traffic, now < m.callUntil
 }
 
-func (t *trafficTracker) forget(now model.Seconds) {
-	maps.DeleteFunc(t.past, func(_ stationKey, p *stationPast) bool { return p.seen != now })
+// signal returns the best of the driver's figures that can be believed. With no
+// sample, ath11k and ath12k report their noise floor, and average that too.
+func signal(k nl80211.Station) model.Maybe[int] {
+	const noiseFloor = -95
+	figures := []model.Maybe[int]{k.SignalAvg, k.Signal, k.AckSignal}
+	if !k.Signal.Known {
+		figures = figures[1:]
+	}
+	for _, dBm := range figures {
+		if dBm.Known && dBm.Value != noiseFloor {
+			return dBm
+		}
+	}
+	return model.Maybe[int]{}
 }
 
 func seconds(d model.Maybe[time.Duration]) model.Maybe[model.Seconds] {
@@ -150,6 +95,7 @@ func trafficBetween(a, b nl80211.Station, span model.Seconds) model.Maybe[model.
 	tx, rx := growth(a.TxAirtime, b.TxAirtime), growth(a.RxAirtime, b.RxAirtime)
 	if share := (tx.Value + rx.Value).Seconds() / float64(span); tx.Known && b.TxAirtime.Value > 0 && share <= 1.1 {
 		t.Airtime = model.Known(min(share, 1))
+		t.RxAirtime = model.Maybe[float64]{Value: min(rx.Value.Seconds()/float64(span), 1), Known: rx.Known && b.RxAirtime.Value > 0}
 	}
 	return model.Known(t)
 }

@@ -1,4 +1,4 @@
-package monitor
+package stations
 
 import (
 	"testing"
@@ -9,7 +9,7 @@ import (
 
 // counted is a station's counters, which tick advances by one second.
 type counted struct {
-	trafficTracker
+	meter
 	k   nl80211.Station
 	now model.Seconds
 }

@@ -117,6 +117,7 @@ func (s *System) refresh(ctx context.Context, l *link, c *hostapd.Conn, restarte
 	s.links.Unlock()
 	if restarted {
 		s.publish(Event{Kind: Restarted, Iface: b.Iface})
+		s.publish(Event{Kind: Changed})
 	}
 	return nil
 }
@@ -128,6 +129,7 @@ func (s *System) translate(iface string, e hostapd.Event) {
 	// A client that returns to its old association brings only the second event.
 	case ok && (e.Name == "AP-STA-CONNECTED" || e.Name == "EAPOL-4WAY-HS-COMPLETED"):
 		s.publish(Event{Kind: Joined, Iface: iface, Station: mac, Hostapd: e})
+		s.publish(Event{Kind: Changed})
 	case ok && e.Name == "AP-STA-DISCONNECTED":
 		s.publish(Event{Kind: Left, Iface: iface, Station: mac})
 	case e.Name == "AP-MGMT-FRAME-RECEIVED":

@@ -124,7 +124,7 @@ func (s *System) followKernel(ctx context.Context) error {
 			}
 		case nl80211.EventsLost, nl80211.WiphyAdded, nl80211.WiphyRemoved, nl80211.RegulatoryChanged, nl80211.DFSChanged, nl80211.RadarDetected:
 			err = s.readWiphys(c)
-		case nl80211.ChannelSwitched, nl80211.APStopped:
+		case nl80211.ChannelSwitched, nl80211.APStopped, nl80211.StationAdded, nl80211.StationRemoved:
 			s.publish(Event{Kind: Changed})
 		}
 		if s.publish(Event{Kind: FromKernel, Kernel: e}); err != nil {

@@ -78,7 +78,7 @@ const (
 	// Restarted: the BSS on Iface has appeared, or its hostapd may have forgotten
 	// what it was told, or events were lost.
 	Restarted
-	// Changed: a radio or a BSS has come, gone or moved.
+	// Changed: a radio, a BSS or a station has come, gone or moved.
 	Changed
 	// Received: the BSS on Iface got Frame from Station, who may be anybody.
 	Received
@@ -101,6 +101,15 @@ type Event struct {
 
 // Subscribe has f called with every event. It must precede the following.
 func (s *System) Subscribe(f func(Event)) { s.subscribers = append(s.subscribers, f) }
+
+// On is like Subscribe, for one kind of event.
+func (s *System) On(kind EventKind, f func(Event)) {
+	s.Subscribe(func(e Event) {
+		if e.Kind == kind {
+			f(e)
+		}
+	})
+}
 
 func (s *System) publish(e Event) {
 	for _, f := range s.subscribers {

@@ -1,8 +1,9 @@
-// Package wait sleeps under a context, and sends without blocking.
+// Package wait sleeps under a context, sends without blocking, and has a lock for long waits.
 package wait
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -28,3 +29,20 @@ func Offer[T any](c chan<- T, v T) bool {
 
 // Signal wakes the reader of c, unless a signal is waiting there already.
 func Signal(c chan<- struct{}) { Offer(c, struct{}{}) }
+
+// A Mutex is a lock that may be held for long, as while waiting for hostapd.
+// Unlike waiting for a [sync.Mutex], waiting for it lets a test's fake clock run.
+// The zero Mutex is unlocked.
+type Mutex struct {
+	once sync.Once
+	held chan struct{}
+}
+
+// Lock takes m.
+func (m *Mutex) Lock() {
+	m.once.Do(func() { m.held = make(chan struct{}, 1) })
+	m.held <- struct{}{}
+}
+
+// Unlock lets go of m.
+func (m *Mutex) Unlock() { <-m.held }

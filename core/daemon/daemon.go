@@ -93,6 +93,9 @@ func New(opts Options) (*Daemon, error) {
 	return d, nil
 }
 
+// OnEvent has f called with each new event. It must precede Run, and f must not block.
+func (d *Daemon) OnEvent(f func(model.Event)) { d.loop.OnEvent(f) }
+
 // settings returns the settings in force.
 func (d *Daemon) settings() *config.Config { return d.config.Load() }
 
@@ -131,6 +134,9 @@ func (d *Daemon) wireLoop() {
 
 func (d *Daemon) wirePlugins() {
 	d.plugins = pluginhost.New(d.log, d.settings().Main.RunDir, d.loop.Propose)
+	if d.sys.Launch != nil {
+		d.plugins.Launch = d.sys.Launch
+	}
 	d.loop.OnTurn(d.plugins.Offer)
 	d.onReload(func(c *config.Config) {
 		specs := make([]pluginhost.Spec, len(c.Plugins))
@@ -165,7 +171,7 @@ func (d *Daemon) Run(ctx context.Context, reload <-chan os.Signal) error {
 		return err
 	}
 	defer unlock()
-	socket, err := api.Listen(filepath.Join(cfg.Main.RunDir, api.SocketName))
+	socket, err := d.sys.Listen(filepath.Join(cfg.Main.RunDir, api.SocketName))
 	if err != nil {
 		return err
 	}

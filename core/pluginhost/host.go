@@ -30,12 +30,17 @@ type Spec struct {
 // A Proposer takes a plugin's proposal, and calls done with the outcome.
 type Proposer func(origin string, p model.Proposal, done func(model.Event))
 
+// A Launcher starts a plugin, which ends with ctx.
+type Launcher func(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (Process, error)
+
 // A Host supervises the plugins.
 type Host struct {
+	// Launch starts a plugin. It may be replaced before the first Configure.
+	Launch Launcher
+
 	log     logrus.FieldLogger
 	dir     string
 	propose Proposer
-	launch  func(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (process, error)
 
 	mu      sync.Mutex
 	plugins []*supervisor
@@ -45,7 +50,7 @@ type Host struct {
 
 // New returns a host with no plugins. Their sockets pass through dir.
 func New(log logrus.FieldLogger, dir string, propose Proposer) *Host {
-	return &Host{log: log, dir: dir, propose: propose, launch: launch}
+	return &Host{log: log, dir: dir, propose: propose, Launch: launch}
 }
 
 // Configure starts, stops and reconfigures plugins to match specs. Those whose

@@ -73,7 +73,7 @@ func (fake) Close()   {}
 func fakeHost(t *testing.T) (*Host, *record) {
 	clock, rec := model.NewClock(), &record{starts: make(map[string][]model.Seconds)}
 	h := New(quiet(), "", func(_ string, _ model.Proposal, done func(model.Event)) { done(model.Event{}) })
-	h.launch = func(ctx context.Context, spec Spec, _ string, _ logrus.FieldLogger) (process, error) {
+	h.Launch = func(ctx context.Context, spec Spec, _ string, _ logrus.FieldLogger) (Process, error) {
 		rec.Lock()
 		defer rec.Unlock()
 		rec.starts[spec.Name] = append(rec.starts[spec.Name], clock())

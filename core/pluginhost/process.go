@@ -49,7 +49,7 @@ func (c *child) Close() {
 //
 // The parent-death signal and no_new_privs belong to the thread that forks, so
 // launch keeps the calling goroutine on its thread for good.
-func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (process, error) {
+func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (Process, error) {
 	runtime.LockOSThread()
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return nil, fmt.Errorf("giving up new privileges: %w", err)

@@ -28,8 +28,8 @@ const (
 	maxOutcomes = 2 * sdk.MaxProposals
 )
 
-// A process is a running plugin.
-type process interface {
+// A Process is a running plugin.
+type Process interface {
 	Configure([]option.Value) (complaint string, err error)
 	Analyze(*model.Snapshot) ([]model.Proposal, error)
 	PID() int
@@ -130,7 +130,7 @@ func (s *supervisor) serve(ctx context.Context) error {
 
 	var spec Spec
 	s.locked(func() { spec = s.spec })
-	p, err := s.host.launch(ctx, spec, s.host.dir, s.log)
+	p, err := s.host.Launch(ctx, spec, s.host.dir, s.log)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"net"
 	"time"
 
+	"smartap/core/api"
 	"smartap/core/hostapd"
 	"smartap/core/internal/brake"
 	"smartap/core/internal/nft"
@@ -12,6 +13,7 @@ import (
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/peer"
+	"smartap/core/pluginhost"
 	"smartap/core/steer/arp"
 	"smartap/ubus"
 )
@@ -29,6 +31,9 @@ type Machine struct {
 	// Ubus calls another program's object.
 	Ubus func(ctx context.Context, socket, object, method string, args, reply any) error
 	LAN  func(device string, port uint16) peer.Device
+
+	Listen func(path string) (net.Listener, error) // for the API
+	Launch pluginhost.Launcher                     // nil for processes
 
 	Tap       func(ifindex int, f tap.Filter) (Tap, error)
 	WatchARP  func(ifindex int, client model.MAC, d time.Duration) ([]arp.Entry, error)
@@ -61,7 +66,7 @@ func Linux() *Machine {
 	return &Machine{
 		Nl80211: nl80211.Linux(),
 		Sockets: hostapd.List, Connect: hostapd.Connect,
-		Ubus: callUbus, LAN: peer.Interface,
+		Ubus: callUbus, LAN: peer.Interface, Listen: api.Listen,
 		Tap:      func(ifindex int, f tap.Filter) (Tap, error) { return tap.Open(ifindex, f) },
 		WatchARP: arp.Watch, RemindARP: arp.Remind,
 		InstallTable: func(f nft.Family, l nft.Layout) (Table, error) {

@@ -2,7 +2,9 @@ package pluginhost
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"runtime"
@@ -10,8 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/hashicorp/go-plugin"
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
@@ -29,19 +29,18 @@ const (
 // A child is a plugin's process.
 type child struct {
 	*wire.Client
-	owner *plugin.Client
-	cmd   *exec.Cmd
+	cmd     *exec.Cmd
+	session io.Closer
 }
 
 func (c *child) PID() int { return c.cmd.Process.Pid }
 
-// Close lets go-plugin notice that the process is dead. Otherwise it would ask it
-// to quit, and complain of the broken pipe on our standard error.
 func (c *child) Close() {
-	for deadline := time.Now().Add(time.Second); !c.owner.Exited() && time.Now().Before(deadline); {
-		time.Sleep(10 * time.Millisecond)
+	_ = c.cmd.Cancel()
+	_ = c.cmd.Wait() // it was killed
+	if c.session != nil {
+		c.session.Close()
 	}
-	c.owner.Kill()
 }
 
 // launch starts a plugin, which is killed when ctx ends. Its socket lives under
@@ -54,75 +53,61 @@ func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) 
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return nil, fmt.Errorf("giving up new privileges: %w", err)
 	}
-
-	cmd, err := command(ctx, spec)
-	if err != nil {
-		return nil, err
-	}
 	socketDir, err := os.MkdirTemp(dir, "plugin-")
 	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(socketDir)
-	cmd.Env = append(cmd.Env, "TMPDIR="+socketDir)
 	if os.Geteuid() == 0 {
-		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
 		if err := os.Chown(socketDir, nobody, nobody); err != nil {
 			return nil, err
 		}
 	}
 
 	out := &logWriter{log: log, limit: rate.NewLimiter(1, 100)}
-	c := &child{cmd: cmd, owner: plugin.NewClient(&plugin.ClientConfig{
-		HandshakeConfig:     wire.Handshake,
-		Plugins:             wire.Plugins(nil),
-		Cmd:                 cmd,
-		SkipHostEnv:         true,
-		StartTimeout:        startTimeout,
-		Logger:              hclog.NewNullLogger(),
-		PluginLogBufferSize: maxLogLine,
-		Stderr:              out, // the process's own: panics
-		SyncStderr:          out, // os.Stderr, which go-plugin replaces
-	})}
-	defer time.AfterFunc(startTimeout, c.owner.Kill).Stop()
-	if err := c.connect(); err != nil {
-		c.owner.Kill()
-		// go-plugin follows the cause with a page of guesses.
-		cause, _, _ := strings.Cut(err.Error(), "\n")
-		return nil, fmt.Errorf("it did not start: %s", cause)
+	// In a PID namespace of its own, all that it starts dies with it. That takes
+	// root, and a kernel that was not built for small flash.
+	cmd, stdout, err := start(ctx, spec, socketDir, out, syscall.CLONE_NEWPID)
+	if errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.EINVAL) {
+		cmd, stdout, err = start(ctx, spec, socketDir, out, 0)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c := &child{cmd: cmd}
+	defer time.AfterFunc(startTimeout, func() { _ = cmd.Cancel(); stdout.Close() }).Stop()
+	if c.Client, c.session, err = connect(stdout, socketDir, out); err != nil {
+		c.Close()
+		return nil, fmt.Errorf("it did not start: %w", err)
 	}
 	return c, nil
 }
 
-func command(ctx context.Context, spec Spec) (*exec.Cmd, error) {
+func start(ctx context.Context, spec Spec, socketDir string, stderr io.Writer, namespaces uintptr) (_ *exec.Cmd, stdout io.ReadCloser, err error) {
 	// /proc/self/exe is still this version while an upgrade replaces the file.
 	path, args := "/proc/self/exe", []string{"smartapd", "-plugin", spec.Name}
 	if spec.Path != "" {
-		var err error
 		if path, err = Trusted(spec.Path); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		args = []string{spec.Path}
 	}
 	cmd := exec.CommandContext(ctx, path)
-	cmd.Args, cmd.Dir = args, "/"
-	cmd.Env = []string{"GOMAXPROCS=1", "GOGC=25"} // calls never overlap, and memory is short
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
+	cmd.Args, cmd.Dir, cmd.Stderr = args, "/", stderr
+	cmd.Env = []string{
+		"GOMAXPROCS=1", "GOGC=25", // calls never overlap, and memory is short
+		"TMPDIR=" + socketDir, wire.Handshake.MagicCookieKey + "=" + wire.Handshake.MagicCookieValue,
+	}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true, Cloneflags: namespaces}
+	if os.Geteuid() == 0 {
+		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
+	}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
-	return cmd, nil
-}
-
-func (c *child) connect() error {
-	protocol, err := c.owner.Client()
-	if err != nil {
-		return err
+	cmd.WaitDelay = time.Second // for whatever else holds its standard error
+	if stdout, err = cmd.StdoutPipe(); err != nil {
+		return nil, nil, err
 	}
-	dispensed, err := protocol.Dispense(wire.Name)
-	if err != nil {
-		return err
-	}
-	c.Client = dispensed.(*wire.Client)
-	return nil
+	return cmd, stdout, cmd.Start()
 }
 
 // A logWriter passes a plugin's output to the log as bounded, plain text.

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 )
 
@@ -19,22 +20,37 @@ func Trusted(path string) (string, error) {
 	if info, err := os.Stat(resolved); err != nil || !info.Mode().IsRegular() || info.Mode()&0o111 == 0 {
 		return "", fmt.Errorf("%s is not an executable file", path)
 	}
-	// Whoever can write the folder of a link can point it at another program.
-	for _, start := range []string{resolved, filepath.Dir(path)} {
-		for p := start; ; p = filepath.Dir(p) {
-			if err := onlyRootWrites(p); err != nil {
-				return "", err
-			}
-			if p == filepath.Dir(p) {
-				break
-			}
-		}
+	wd, _ := os.Getwd() // the settings allow only absolute paths
+	if err := trace(wd, path); err != nil {
+		return "", err
 	}
 	return resolved, nil
 }
 
+// trace checks each step of path, which starts from dir unless it is absolute,
+// and of every link on the way: whoever can change one chooses the program.
+func trace(dir, path string) error {
+	if filepath.IsAbs(path) {
+		dir = "/"
+	}
+	for name := range strings.SplitSeq(path, "/") {
+		next := filepath.Join(dir, name)
+		err := onlyRootWrites(next)
+		if target, notLink := os.Readlink(next); err == nil && notLink == nil {
+			err = trace(dir, target)
+		}
+		if err == nil {
+			dir, err = filepath.EvalSymlinks(next)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func onlyRootWrites(path string) error {
-	info, err := os.Stat(path)
+	info, err := os.Lstat(path)
 	if err != nil {
 		return err
 	}
@@ -43,7 +59,7 @@ func onlyRootWrites(path string) error {
 	}
 	// In a sticky folder such as /tmp, others cannot replace what root owns.
 	sticky := info.IsDir() && info.Mode()&fs.ModeSticky != 0
-	if info.Mode()&0o022 != 0 && !sticky {
+	if info.Mode()&0o022 != 0 && !sticky && info.Mode()&fs.ModeSymlink == 0 {
 		return fmt.Errorf("refused: others than root can write %s; mend it with: chmod go-w %[1]s", path)
 	}
 	return nil

@@ -39,3 +39,25 @@ func TestTrusted(t *testing.T) {
 		})
 	}
 }
+
+func TestEveryLinkOfAChainIsChecked(t *testing.T) {
+	dir, open := t.TempDir(), t.TempDir()
+	file, middle, link := filepath.Join(dir, "plugin"), filepath.Join(open, "middle"), filepath.Join(dir, "link")
+	if err := errors.Join(os.WriteFile(file, nil, 0o755), os.Symlink(file, middle), os.Symlink(middle, link), os.Chmod(open, 0o777)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Trusted(link); err == nil || !strings.Contains(err.Error(), open) {
+		t.Errorf("through a folder that anybody can write: %v", err)
+	}
+	if err := os.Chmod(open, 0o777|os.ModeSticky); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Trusted(link); err != nil {
+		t.Errorf("through our link in a sticky folder: %v", err)
+	}
+	if os.Lchown(middle, nobody, nobody) == nil {
+		if _, err := Trusted(link); err == nil {
+			t.Error("another's link in a sticky folder is trusted")
+		}
+	}
+}

@@ -1,0 +1,101 @@
+package pluginhost
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/rpc"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+
+	"github.com/hashicorp/yamux"
+	"golang.org/x/sys/unix"
+
+	"smartap/plugins/sdk/wire"
+)
+
+// maxReply bounds a plugin's answer in bytes, as decoding one can take hundreds
+// of times its size.
+const maxReply = 64 << 10
+
+// connect is the host's side of go-plugin's net/rpc protocol. The library's own
+// dials whatever the plugin names, and reads replies of any length.
+func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*wire.Client, io.Closer, error) {
+	line, err := bufio.NewReader(io.LimitReader(stdout, maxLogLine)).ReadString('\n')
+	if err != nil {
+		return nil, nil, errors.New("it ended, or is not a plugin")
+	}
+	go func() { _, _ = io.Copy(io.Discard, stdout) }()
+	address, ok := strings.CutPrefix(line, fmt.Sprintf("1|%d|unix|", wire.Handshake.ProtocolVersion))
+	if address, _, _ = strings.Cut(address, "|"); !ok || filepath.Dir(address) != socketDir {
+		return nil, nil, fmt.Errorf("its handshake is %q", line)
+	}
+	// The folder is the plugin's, so it could put a link there at any moment.
+	fd, err := unix.Open(address, unix.O_PATH|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	conn, err := net.Dial("unix", fmt.Sprint("/proc/self/fd/", fd))
+	if err != nil {
+		return nil, nil, err
+	}
+
+	config := yamux.DefaultConfig()
+	config.AcceptBacklog, config.EnableKeepAlive, config.LogOutput = 1, false, io.Discard
+	session, err := yamux.Client(conn, config)
+	if err != nil {
+		return nil, conn, err
+	}
+	client, err := dispense(session, stderr)
+	return client, session, err
+}
+
+// dispense opens the streams in the order that the plugin expects them.
+func dispense(session *yamux.Session, stderr io.Writer) (*wire.Client, error) {
+	var streams [3]net.Conn // for control, and for its os.Stdout and os.Stderr
+	var err error
+	for i := range streams {
+		if streams[i], err = session.Open(); err != nil {
+			return nil, err
+		}
+	}
+	go func() { _, _ = io.Copy(io.Discard, streams[1]) }()
+	go func() { _, _ = io.CopyBuffer(stderr, streams[2], make([]byte, 4*maxLogLine)) }()
+	var id uint32
+	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call("Dispenser.Dispense", wire.Name, &id); err != nil {
+		return nil, err
+	}
+	calls, err := session.Open()
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(binary.Write(calls, binary.LittleEndian, id), binary.Read(calls, binary.LittleEndian, &id)); err != nil {
+		return nil, err
+	}
+	client, err := wire.Plugins(nil)[wire.Name].Client(nil, rpc.NewClient(&bounded{Conn: calls}))
+	return client.(*wire.Client), err
+}
+
+// A bounded connection gives at most maxReply bytes after each write.
+type bounded struct {
+	net.Conn
+	read atomic.Int32
+}
+
+func (b *bounded) Write(p []byte) (int, error) {
+	b.read.Store(0)
+	return b.Conn.Write(p)
+}
+
+func (b *bounded) Read(p []byte) (int, error) {
+	n, err := b.Conn.Read(p)
+	if b.read.Add(int32(n)) > maxReply {
+		return 0, fmt.Errorf("its answer is longer than %d KiB", maxReply>>10)
+	}
+	return n, err
+}

@@ -1,0 +1,102 @@
+package pluginhost
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"smartap/core/model"
+	"smartap/core/option"
+	"smartap/plugins/sdk/wire"
+)
+
+// A counter proposes as many things as the snapshot's time says.
+type counter struct{}
+
+func (counter) Configure([]option.Value) error { return nil }
+
+func (counter) Analyze(s *model.Snapshot) []model.Proposal { return make([]model.Proposal, int(s.Now)) }
+
+// The test program is its own plugin, as smartapd is. The name says how it behaves.
+func TestMain(m *testing.M) {
+	if len(os.Args) != 3 || os.Args[1] != "-plugin" {
+		os.Exit(m.Run())
+	}
+	switch name, path, _ := strings.Cut(os.Args[2], ":"); name {
+	case "forks":
+		cmd := exec.Command("/bin/sleep", "20")
+		cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true}
+		if cmd.Start() != nil {
+			return
+		}
+	case "links":
+		link := filepath.Join(os.TempDir(), "link")
+		_ = os.Symlink(path, link)
+		path = link
+		fallthrough
+	case "names":
+		fmt.Printf("1|1|unix|%s|netrpc\n", path)
+		time.Sleep(time.Minute)
+	}
+	wire.Serve(counter{})
+}
+
+func launchAs(t *testing.T, name string) (process, error) {
+	dir, err := os.MkdirTemp("", "run") // t.TempDir is closed to other users
+	if err != nil || os.Chmod(dir, 0o711) != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	return launch(context.WithoutCancel(t.Context()), Spec{Name: name}, dir, quiet())
+}
+
+func TestALongAnswerIsNotDecoded(t *testing.T) {
+	p, err := launchAs(t, "plain")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	for range 4 { // the limit is on each answer
+		if got, err := p.Analyze(&model.Snapshot{Now: maxReply / 2}); len(got) != maxReply/2 {
+			t.Fatalf("got %d proposals: %v", len(got), err)
+		}
+	}
+	if got, err := p.Analyze(&model.Snapshot{Now: 300_000}); len(got) > 0 || !strings.Contains(fmt.Sprint(err), "longer than 64 KiB") {
+		t.Errorf("got %d proposals: %v", len(got), err)
+	}
+}
+
+func TestWhatAPluginStartsDoesNotKeepItFromEnding(t *testing.T) {
+	p, err := launchAs(t, "forks")
+	if err != nil {
+		t.Fatal(err)
+	}
+	began := time.Now()
+	if p.Close(); time.Since(began) > 15*time.Second {
+		t.Errorf("Close waited %v, for the plugin's child", time.Since(began))
+	}
+}
+
+func TestOnlyThePluginsOwnSocketIsDialled(t *testing.T) {
+	l, err := net.ListenUnix("unix", &net.UnixAddr{Name: filepath.Join(t.TempDir(), "s")})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	for _, name := range []string{"names", "links"} {
+		if _, err := launchAs(t, name+":"+l.Addr().String()); err == nil {
+			t.Errorf("%s: it started", name)
+		}
+		_ = l.SetDeadline(time.Now().Add(50 * time.Millisecond))
+		if _, err := l.Accept(); err == nil {
+			t.Errorf("%s: the daemon connected", name)
+		}
+	}
+}

@@ -30,6 +30,12 @@ func (c *Config) Enabled(plugin string) bool {
 	return slices.ContainsFunc(c.Plugins, func(p Plugin) bool { return p.Name == plugin && p.Enabled })
 }
 
+// Measures reports whether the core works for the named bundled plugin: while it
+// is enabled, and while an outside one is, which may have taken its place.
+func (c *Config) Measures(plugin string) bool {
+	return slices.ContainsFunc(c.Plugins, func(p Plugin) bool { return p.Enabled && (p.Name == plugin || p.Path != "") })
+}
+
 // bundled reads the options of the bundled plugin name. It reports false if
 // there is no such plugin.
 func (c *Config) bundled(name string, options []option.Value) (ok bool, err error) {

@@ -83,8 +83,8 @@ func New(opts Options) (*Daemon, error) {
 	d.wireChannel()
 	d.wirePeers()
 	d.wireSeamless()
+	d.wireQoS() // before mobility, which goes by the calls that it finds
 	d.wireMobility()
-	d.wireQoS()
 	// Last, so that nothing is proposed before or after those who carry it out run.
 	d.task("loop", d.loop.Run)
 	d.wirePlugins()
@@ -228,7 +228,8 @@ func (d *Daemon) apply(cfg *config.Config) {
 // if the daemon dies.
 func lockDir(dir string) (unlock func(), err error) {
 	// Plugins and hostapd are not root, and must pass through to their sockets.
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	// Whoever could read the folder could take the lock.
+	if err := os.MkdirAll(dir, 0o711); err != nil {
 		return nil, err
 	}
 	f, err := os.Open(dir)
@@ -242,6 +243,9 @@ func lockDir(dir string) (unlock func(), err error) {
 	var info os.FileInfo
 	if err == nil {
 		info, err = f.Stat()
+	}
+	if err == nil && int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {
+		err = fmt.Errorf("%s belongs to another user; remove it, or set option run_dir to another folder", dir)
 	}
 	if err == nil {
 		err = f.Chmod(info.Mode() | 0o011)

@@ -3,7 +3,6 @@ package qos
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"smartap/core/model"
@@ -11,43 +10,11 @@ import (
 
 var errOff = errors.New("the QoS plugin is not enabled")
 
-// CheckMark refuses a mark of anything but a station's current calls.
-func CheckMark(s *model.Snapshot, m *model.Mark) error {
-	if s.Station(m.Station) == nil {
-		return fmt.Errorf("%v is not associated", m.Station)
-	}
-	if len(m.Flows) > maxCalls {
-		return fmt.Errorf("a mark may hold at most %d flows", maxCalls)
-	}
-	for _, f := range m.Flows {
-		if !slices.ContainsFunc(s.QoS.Calls, func(c model.Call) bool { return c.Station == m.Station && c.Flow == f }) {
-			return fmt.Errorf("%v has no call from port %d to %v", m.Station, f.Port, f.Remote)
-		}
-	}
-	return nil
-}
-
-// CheckAccess refuses parameters that would cripple best effort.
-func CheckAccess(s *model.Snapshot, a *model.Access) error {
-	switch {
-	case !slices.ContainsFunc(s.QoS.Access, func(r model.RadioAccess) bool { return r.Radio == a.Radio }):
-		return fmt.Errorf("%s is not a radio that is up, or %w", model.Printable(a.Radio), errOff)
-	case a.Restores():
-		return nil
-	case a.AIFS < 2 || a.AIFS > maxAIFS:
-		return fmt.Errorf("AIFS must be from 2 to %d slots", maxAIFS)
-	case a.CWMin < 15 || a.CWMin > 255 || a.CWMin&(a.CWMin+1) != 0:
-		return errors.New("CWmin must be 15, 31, 63, 127 or 255 slots")
-	case a.CWMax < max(a.CWMin, 63) || a.CWMax > 1023 || a.CWMax&(a.CWMax+1) != 0:
-		return errors.New("CWmax must be 63, 127, 255, 511 or 1023 slots, and at least CWmin")
-	}
-	return nil
-}
-
 // Mark carries out m. It has succeeded once the kernel holds the flows and, if
 // the station was sent a QoS map, it has acknowledged that.
 func (s *Service) Mark(ctx context.Context, m *model.Mark) (err error) {
 	s.locked(func() {
+		s.engage(ctx)
 		st := s.view.Station(m.Station)
 		if !s.sorter.sorting() || st == nil || s.network(st.Iface) == nil {
 			err = errors.New("the station's traffic is not being sorted")
@@ -60,7 +27,7 @@ func (s *Service) Mark(ctx context.Context, m *model.Mark) (err error) {
 			}
 		}
 		s.marks[m.Station] = next
-		s.settle(ctx)
+		s.apply(ctx)
 		if err = s.failure(change{kindUplink, s.network(st.Iface).place, m.Station}); !s.sorter.sorting() {
 			err = errors.New("the kernel refused the flows")
 		}
@@ -73,16 +40,16 @@ func (s *Service) Mark(ctx context.Context, m *model.Mark) (err error) {
 // its own queues is left to the doctor, as they then merely stay as they were.
 func (s *Service) Access(ctx context.Context, a *model.Access) (err error) {
 	s.locked(func() {
-		if s.stopped || !s.cfg.acts() {
+		if s.engage(ctx); s.stopped || !s.cfg.acts() {
 			err = errOff
 			return
 		}
 		// Going by way of hostapd's values keeps every step between them valid.
 		delete(s.raised, a.Radio)
-		s.settle(ctx)
+		s.apply(ctx)
 		if !a.Restores() {
 			s.raised[a.Radio] = raise{a.Contention, s.clock()}
-			s.settle(ctx)
+			s.apply(ctx)
 		}
 		for _, n := range s.networks {
 			if n.radio == a.Radio {
@@ -91,8 +58,15 @@ func (s *Service) Access(ctx context.Context, a *model.Access) (err error) {
 		}
 		if err != nil {
 			delete(s.raised, a.Radio)
-			s.settle(ctx)
+			s.apply(ctx)
 		}
 	})
 	return err
+}
+
+func (s *Service) engage(ctx context.Context) {
+	if s.cfg.OnDemand && !s.cfg.Act {
+		s.cfg.Act = true
+		s.apply(ctx)
+	}
 }

@@ -13,7 +13,10 @@ import (
 type Config struct {
 	// Enabled turns on the search for calls, and Act every change.
 	Enabled, Act bool
-	HostapdDir   string
+	// OnDemand turns Act on with the first Mark or Access, for an outside plugin
+	// that may or may not be there for QoS.
+	OnDemand   bool
+	HostapdDir string
 
 	VoiceDSCP, BulkDSCP []uint8
 	VoiceCap            int // kbit/s for each station
@@ -90,11 +93,9 @@ func (c *Config) weightOf(st *model.Station) (weight int) {
 func (c *Config) layout(networks []*network) nft.Layout {
 	l := nft.Layout{Sort: c.Act, VoiceDSCP: c.VoiceDSCP, BulkDSCP: c.BulkDSCP, Cap: c.capBytes()}
 	for _, n := range networks {
-		// The links of a multi-link AP share an interface.
-		if port := (nft.Port{Name: n.device(), Index: n.Ifindex}); !slices.Contains(l.Ports, port) {
-			l.Ports = append(l.Ports, port)
-		}
+		l.Ports = append(l.Ports, n.ports...)
 	}
+	l.Ports = distinct(l.Ports)
 	rules := slices.Clone(c.Rules)
 	for _, ssid := range c.Seamless {
 		rules = append(rules, Rule{Selector: Selector{SSID: ssid}, Class: model.Voice})
@@ -115,11 +116,18 @@ func (r Rule) interfaces(networks []*network) (ifindexes []int) {
 		return []int{0}
 	}
 	for _, n := range networks {
-		if n.ssid == r.SSID {
-			ifindexes = append(ifindexes, n.Ifindex)
+		for _, p := range distinct(n.ports) {
+			if n.ssid == r.SSID {
+				ifindexes = append(ifindexes, p.Index)
+			}
 		}
 	}
 	return ifindexes
+}
+
+// distinct returns each port once, in an order that stations do not change.
+func distinct(ports []nft.Port) []nft.Port {
+	return slices.Compact(slices.SortedFunc(slices.Values(ports), func(a, b nft.Port) int { return a.Index - b.Index }))
 }
 
 // protocols lists the IP protocols that r applies to. Zero means all.

@@ -2,6 +2,7 @@ package qos
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"smartap/core/internal/nft"
@@ -18,6 +19,8 @@ const (
 	readings = 4
 	// linger is how long a call outlives its last speech.
 	linger model.Seconds = 3
+	// guessLife is longer than the monitor's guess outlives a call.
+	guessLife model.Seconds = 8
 
 	maxTracks = 512
 	maxCalls  = 128
@@ -36,9 +39,11 @@ var chatty = []uint16{53, 67, 68, 123, 853, 5353}
 // A detector finds calls in the kernel's counts of small packets.
 type detector struct {
 	tracks map[nft.Key]*track
-	calls  int
-	read   model.Seconds // when the counts were last read
-	eager  bool          // a flow may be about to become a call
+	// seen holds when each station last had small packets counted.
+	seen  map[model.MAC]model.Seconds
+	calls int
+	read  model.Seconds // when the counts were last read
+	eager bool          // a flow may be about to become a call
 }
 
 // A track is the recent history of one flow.
@@ -61,8 +66,9 @@ type side struct {
 // began or ended. It forgets the flows of stations that it cannot find.
 func (d *detector) update(now model.Seconds, counts []nft.Count, cfg *Config, station func(model.MAC) *model.Station) (changed bool) {
 	if d.tracks == nil {
-		d.tracks = make(map[nft.Key]*track)
+		d.tracks, d.seen = make(map[nft.Key]*track), make(map[model.MAC]model.Seconds)
 	}
+	maps.DeleteFunc(d.seen, func(_ model.MAC, at model.Seconds) bool { return now-at > guessLife })
 	for _, t := range d.tracks {
 		push(&t.spans, now-d.read)
 		t.down.push()
@@ -70,7 +76,9 @@ func (d *detector) update(now model.Seconds, counts []nft.Count, cfg *Config, st
 	}
 	d.read, d.eager = now, false
 	for _, c := range counts {
-		d.add(now, c)
+		if d.add(now, c); c.Packets > 0 && station(c.Station) != nil {
+			d.seen[c.Station] = now
+		}
 	}
 
 	for key, t := range d.tracks {

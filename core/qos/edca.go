@@ -49,7 +49,7 @@ func (e edca) commands() []string {
 
 // setQueues applies e to a radio's own queues. hostapd does that only when it
 // starts: "SET tx_queue_*" answers OK and changes nothing.
-func (e edca) setQueues(sys system, ifindex int) error {
+func (e edca) setQueues(sys backend, ifindex int) error {
 	for i, y := range yielding {
 		if err := sys.setTxQueue(ifindex, y.class, e[i].ap); err != nil {
 			return err

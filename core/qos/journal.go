@@ -7,8 +7,8 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"strings"
 
+	"smartap/core/internal/system"
 	"smartap/core/model"
 )
 
@@ -29,6 +29,9 @@ const (
 	kindWeight kind = "airtime weight"
 )
 
+// tableChange is never in the journal: the kernel knows the table by its name.
+var tableChange = change{Kind: "nftables table", place: place{Iface: "smartap"}}
+
 func (c change) String() string {
 	if c.Station.IsZero() {
 		return fmt.Sprintf("the %s of %s", c.Kind, c.Iface)
@@ -45,7 +48,7 @@ type place struct {
 
 // device returns the name of the BSS's network interface.
 func (p place) device() string {
-	name, _, _ := strings.Cut(p.Iface, "_link")
+	name, _ := system.SplitLink(p.Iface)
 	return name
 }
 

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/gate"
+	"smartap/core/internal/nft"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 )
@@ -22,19 +24,20 @@ type network struct {
 	place
 	radio string
 	ssid  model.SSID
-	first bool // of its radio, and so the one that hostapd sets the queues by
+	first bool       // of its radio, and so the one that hostapd sets the queues by
+	ports []nft.Port // its interface, and those of its stations on VLANs and WDS links
 	epoch epoch
 	base  baseline
 }
 
 // An epoch ends when hostapd may have set the BSS up afresh.
 type epoch struct {
-	hostapd int64
+	hostapd int
 	radio   model.Seconds
 }
 
-// A wish is a change that should be in force.
-type wish struct {
+// A goal is a change that should be in force.
+type goal struct {
 	change
 	version
 	// after is when the station last associated, which wiped out earlier changes.
@@ -42,7 +45,7 @@ type wish struct {
 	apply func(context.Context) error
 }
 
-// A version tells one wish for a change from another.
+// A version tells one goal for a change from another.
 type version struct {
 	epoch  epoch
 	access model.Contention
@@ -56,15 +59,15 @@ type attempt struct {
 	err error
 }
 
-// wishes lists the changes that should be in force.
-func (s *Service) wishes() []wish {
+// goals lists the changes that should be in force.
+func (s *Service) goals() []goal {
 	if !s.cfg.acts() {
 		return nil
 	}
-	var wishes []wish
+	var goals []goal
 	for _, n := range s.networks {
 		add := func(k kind, a model.Contention, apply func(context.Context) error) {
-			wishes = append(wishes, wish{change: change{Kind: k, place: n.place}, version: version{epoch: n.epoch, access: a}, apply: apply})
+			goals = append(goals, goal{change: change{Kind: k, place: n.place}, version: version{epoch: n.epoch, access: a}, apply: apply})
 		}
 		add(kindMap, model.Contention{}, func(context.Context) error {
 			return s.sys.setQoSMap(n.Ifindex, n.base.qosMap.with(model.Background, s.cfg.BulkDSCP).with(model.Voice, s.cfg.VoiceDSCP))
@@ -81,19 +84,19 @@ func (s *Service) wishes() []wish {
 	}
 	for i := range s.view.Stations {
 		if st := &s.view.Stations[i]; s.network(st.Iface) != nil {
-			wishes = append(wishes, s.stationWishes(s.network(st.Iface), st)...)
+			goals = append(goals, s.stationGoals(s.network(st.Iface), st)...)
 		}
 	}
-	return wishes
+	return goals
 }
 
-func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
+func (s *Service) stationGoals(n *network, st *model.Station) (goals []goal) {
 	var after model.Seconds
 	if connected, ok := st.Connected.Get(); ok {
 		after = s.view.Now - connected - 2 // the kernel rounds, and the monitor lags
 	}
 	add := func(k kind, dscps []uint8, apply func(context.Context) error) {
-		wishes = append(wishes, wish{change{k, n.place, st.MAC}, version{n.epoch, model.Contention{}, string(dscps)}, after, apply})
+		goals = append(goals, goal{change{k, n.place, st.MAC}, version{n.epoch, model.Contention{}, string(dscps)}, after, apply})
 	}
 	if weight := s.cfg.weightOf(st); weight != 0 && !n.base.weights {
 		add(kindWeight, nil, func(context.Context) error { return s.sys.setWeight(n.Ifindex, st.MAC, uint16(weight)) })
@@ -109,37 +112,37 @@ func (s *Service) stationWishes(n *network, st *model.Station) (wishes []wish) {
 			return s.sys.deliver(ctx, n.Ifindex, st.MAC, n.base.qosMap.with(model.Voice, dscps).frame(n.BSSID, st.MAC))
 		})
 	}
-	return wishes
+	return goals
 }
 
-// grant undoes the changes that are not among wishes, and makes those that are.
-func (s *Service) grant(ctx context.Context, wishes []wish) {
-	wished := make(map[change]bool, len(wishes))
-	for _, w := range wishes {
-		wished[w.change] = true
+// reconcile undoes the changes that are not among goals, and makes those that are.
+func (s *Service) reconcile(ctx context.Context, goals []goal) {
+	wanted := make(map[change]bool, len(goals))
+	for _, w := range goals {
+		wanted[w.change] = true
 	}
-	maps.DeleteFunc(s.attempts, func(c change, _ attempt) bool { return !wished[c] })
-	maps.DeleteFunc(s.stuck, func(c change, _ attempt) bool { return wished[c] })
+	maps.DeleteFunc(s.attempts, func(c change, _ attempt) bool { return !wanted[c] })
+	maps.DeleteFunc(s.undos, func(c change, _ attempt) bool { return wanted[c] })
 
 	for _, c := range slices.Clone(s.journal.changes) {
-		last, tried := s.stuck[c]
-		if wished[c] || tried && s.clock()-last.at < retry {
+		last, tried := s.undos[c]
+		if wanted[c] || tried && s.clock()-last.at < retry {
 			continue
 		}
-		if err := s.undo(ctx, c); err != nil && !gone(err) {
-			s.stuck[c] = attempt{at: s.clock(), err: err}
+		if err := s.change(ctx, "restore", c, func() error { return s.undo(ctx, c) }); err != nil && !gone(err) {
+			s.undos[c] = attempt{at: s.clock(), err: err}
 			if !tried {
 				s.log.WithError(err).Warnf("cannot restore %v yet", c)
 			}
 			continue
 		}
-		delete(s.stuck, c)
+		delete(s.undos, c)
 		if err := s.journal.remove(c); err != nil {
 			s.log.WithError(err).Warn("cannot update the journal")
 		}
 	}
 
-	for _, w := range wishes {
+	for _, w := range goals {
 		last, tried := s.attempts[w.change]
 		settled := last.err == nil || errors.Is(last.err, errors.ErrUnsupported) || s.clock()-last.at < retry
 		if tried && last.version == w.version && last.at >= w.after && settled {
@@ -147,7 +150,7 @@ func (s *Service) grant(ctx context.Context, wishes []wish) {
 		}
 		err := s.journal.add(w.change)
 		if err == nil {
-			err = w.apply(ctx)
+			err = s.change(ctx, "set", w.change, func() error { return w.apply(ctx) })
 		}
 		s.attempts[w.change] = attempt{w.version, s.clock(), err}
 		if err != nil && last.err == nil && !errors.Is(err, errors.ErrUnsupported) {
@@ -155,6 +158,25 @@ func (s *Service) grant(ctx context.Context, wishes []wish) {
 		}
 	}
 }
+
+// change runs f through the gate. Any verb but "set" takes c back.
+func (s *Service) change(ctx context.Context, verb string, c change, f func() error) error {
+	g := gate.Change{Origin: "queues", Kind: model.KindQoS, Subject: c.String(), Summary: verb + " " + c.String(), Routine: true, Undo: verb != "set"}
+	switch {
+	case c.Kind == kindBeacon: // which a channel switch is counting down in
+		g.Holds = gate.Holds{Radios: []string{c.Iface}, Turn: gate.Brief}
+	case c.Kind == kindUplink && !g.Undo:
+		g.Client, g.Cost = c.Station, gate.Request
+	}
+	return s.gate.Do(ctx, g, func() error {
+		if err := f(); err != nil || c == tableChange {
+			return err
+		}
+		return errUnseen
+	})
+}
+
+var errUnseen = gate.Unconfirmed("it was accepted, and cannot be read back")
 
 // undo goes back to what hostapd is configured for now.
 func (s *Service) undo(ctx context.Context, c change) error {
@@ -188,7 +210,7 @@ func (s *Service) inForce(c change) bool {
 
 // failure returns why c could not be made, or undone.
 func (s *Service) failure(c change) error {
-	if err := s.stuck[c].err; err != nil {
+	if err := s.undos[c].err; err != nil {
 		return fmt.Errorf("cannot restore %v: %w", c, err)
 	}
 	if err := s.attempts[c].err; err != nil {

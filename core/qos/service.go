@@ -5,13 +5,15 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/nft"
+	"smartap/core/internal/system"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 )
 
@@ -30,20 +32,25 @@ type Options struct {
 	Log    logrus.FieldLogger
 	// Wake asks for a new snapshot, as a call has begun or ended.
 	Wake func()
+	// System is the daemon's. Without it, the service runs one of its own.
+	System *system.System
 }
 
 // A Service finds calls and keeps them clear. It is safe for concurrent use.
 type Service struct {
-	sys   system
-	clock model.Clock
-	log   logrus.FieldLogger
-	wake  func()
+	sys        backend
+	gate       *gate.Gate
+	alone      *system.System // set if Run has to start it
+	hostapdDir atomic.Pointer[string]
+	clock      model.Clock
+	log        logrus.FieldLogger
+	wake       func()
 
 	// These pass data to and from the loop, which must never wait for mu.
 	inbox     chan *model.Snapshot
-	published atomic.Pointer[model.QoS]
+	published atomic.Pointer[report]
 
-	mu       sync.Mutex // held while talking to the kernel and to hostapd
+	mu       wait.Mutex // held while talking to the kernel and to hostapd
 	cfg      Config
 	stopped  bool
 	view     *model.Snapshot // only its time, radios and stations
@@ -56,8 +63,14 @@ type Service struct {
 	raised map[string]raise
 
 	journal  journal
-	attempts map[change]attempt // at the changes that are wished for
-	stuck    map[change]attempt // at undoing the others
+	attempts map[change]attempt // at the changes that are wanted
+	undos    map[change]attempt // at undoing the others
+}
+
+// A report is the service's part of a snapshot.
+type report struct {
+	model.QoS
+	seen map[model.MAC]model.Seconds // as in detector
 }
 
 // A mark is a [model.Mark] in force.
@@ -74,15 +87,20 @@ type raise struct {
 
 // New returns a service that does nothing until it is configured and run.
 func New(o Options) *Service {
-	sys := &linux{runDir: o.RunDir}
-	s := newService(sys, o)
-	sys.hostapdDir = &s.cfg.HostapdDir
+	s := newService(live{o.System}, o)
+	if o.System != nil {
+		s.gate = o.System.Gate
+		return s
+	}
+	s.hostapdDir.Store(new(""))
+	s.alone = system.Alone(o.Log, func() system.Paths { return system.Paths{HostapdDir: *s.hostapdDir.Load(), RunDir: o.RunDir} })
+	s.sys, s.sorter.sys = live{s.alone}, live{s.alone}
 	return s
 }
 
-func newService(sys system, o Options) *Service {
+func newService(sys backend, o Options) *Service {
 	s := &Service{
-		sys: sys, clock: o.Clock, log: o.Log, wake: o.Wake,
+		sys: sys, gate: new(gate.Gate), clock: o.Clock, log: o.Log, wake: o.Wake,
 		inbox:    make(chan *model.Snapshot, 1),
 		view:     new(model.Snapshot),
 		sorter:   sorter{sys: sys},
@@ -90,7 +108,7 @@ func newService(sys system, o Options) *Service {
 		raised:   make(map[string]raise),
 		journal:  journal{path: filepath.Join(o.RunDir, "qos.json")},
 		attempts: make(map[change]attempt),
-		stuck:    make(map[change]attempt),
+		undos:    make(map[change]attempt),
 	}
 	s.publish()
 	return s
@@ -98,6 +116,9 @@ func newService(sys system, o Options) *Service {
 
 // Run works until ctx ends, and then undoes every change.
 func (s *Service) Run(ctx context.Context) error {
+	if s.alone != nil {
+		defer s.alone.Start()()
+	}
 	defer s.locked(func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), restoreTimeout)
 		defer cancel()
@@ -130,15 +151,14 @@ func (s *Service) Run(ctx context.Context) error {
 // The first call undoes what an earlier run left behind.
 func (s *Service) Configure(ctx context.Context, cfg Config) {
 	s.locked(func() {
-		if s.cfg.HostapdDir == "" {
-			s.cfg.HostapdDir = cfg.HostapdDir
+		if s.hostapdDir.Store(&cfg.HostapdDir); s.cfg.HostapdDir == "" {
 			if err := s.journal.load(); err != nil {
 				s.log.WithError(err).Warn("cannot tell what an earlier run changed; restart Wi-Fi to be sure that nothing is left")
 			}
 		}
 		s.restore(ctx)
 		s.cfg = cfg
-		s.settle(ctx)
+		s.apply(ctx)
 	})
 	s.wake()
 }
@@ -146,11 +166,14 @@ func (s *Service) Configure(ctx context.Context, cfg Config) {
 // Contribute adds the calls and queues to a snapshot that has its radios and
 // stations. Calls to it must not overlap.
 func (s *Service) Contribute(snap *model.Snapshot) {
-	snap.QoS = *s.published.Load()
-	if snap.QoS.Detecting {
-		for i := range snap.Stations {
-			st := &snap.Stations[i]
-			st.Call = slices.ContainsFunc(snap.QoS.Calls, func(c model.Call) bool { return c.Station == st.MAC })
+	r := s.published.Load()
+	snap.QoS = r.QoS
+	for i := range snap.Stations {
+		// If the table sees nothing of what looks like a call, the flow may be
+		// offloaded to the hardware, and the guess stands.
+		st := &snap.Stations[i]
+		if _, seen := r.seen[st.MAC]; r.Detecting && seen {
+			st.Call = slices.ContainsFunc(r.Calls, func(c model.Call) bool { return c.Station == st.MAC })
 		}
 	}
 	select {
@@ -172,11 +195,15 @@ func (s *Service) locked(f func()) {
 func (s *Service) restore(ctx context.Context) {
 	s.warn(s.sorter.count())
 	s.sorter.drop()
-	s.warn(s.sys.remove())
+	if s.sorter.layout.Sort {
+		s.warn(s.change(ctx, "remove", tableChange, s.sys.remove))
+	} else {
+		s.warn(s.sys.remove()) // an earlier run's, or one that only counts
+	}
 	clear(s.marks)
 	clear(s.raised)
-	clear(s.stuck)
-	s.grant(ctx, nil)
+	clear(s.undos)
+	s.reconcile(ctx, nil)
 }
 
 // follow catches up with a snapshot.
@@ -190,6 +217,7 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 				continue
 			}
 			n := &network{place: place{b.Iface, b.Ifindex, b.BSSID}, radio: r.Name, ssid: b.SSID, first: i == first}
+			n.ports = []nft.Port{{Name: n.device(), Index: n.Ifindex}}
 			n.epoch = epoch{s.sys.started(b.Iface), r.Since}
 			if old := s.network(b.Iface); old != nil && old.epoch == n.epoch {
 				n.base = old.base
@@ -200,9 +228,14 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 		}
 	}
 	s.networks = networks
+	for _, st := range view.Stations {
+		if n := s.network(st.Iface); n != nil && st.Ifindex != 0 {
+			n.ports = append(n.ports, nft.Port{Name: st.Device, Index: st.Ifindex})
+		}
+	}
 
 	for name, r := range s.raised {
-		if view.Caller(name) != nil {
+		if inCall(view.Stations, s.detector.list(), view.Radio(name)) {
 			r.called = view.Now
 			s.raised[name] = r
 		}
@@ -211,11 +244,11 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 		return view.Now-r.called > abandoned || !slices.ContainsFunc(networks, func(n *network) bool { return n.radio == name })
 	})
 	s.warn(s.sorter.count())
-	s.settle(ctx)
+	s.apply(ctx)
 }
 
-// settle brings the table and everything else in line with what is wanted.
-func (s *Service) settle(ctx context.Context) {
+// apply brings the table and everything else in line with what is wanted.
+func (s *Service) apply(ctx context.Context) {
 	if s.stopped {
 		return
 	}
@@ -224,7 +257,14 @@ func (s *Service) settle(ctx context.Context) {
 		layout = s.cfg.layout(s.networks)
 	}
 	refused := s.sorter.err
-	if s.sorter.ensure(s.clock(), layout); refused == nil && s.sorter.err != nil {
+	switch ensure := func() error { return s.sorter.ensure(s.clock(), layout) }; {
+	case s.sorter.has(s.clock(), layout):
+	case layout.Sort:
+		_ = s.change(ctx, "set", tableChange, ensure) // the sorter keeps the error
+	default:
+		_ = ensure()
+	}
+	if refused == nil && s.sorter.err != nil {
 		s.log.WithError(s.sorter.err).Warn("cannot find or mark calls; see smartap doctor")
 	}
 
@@ -239,7 +279,7 @@ func (s *Service) settle(ctx context.Context) {
 	}
 	s.marks = live
 	s.warn(s.sorter.mark(keys))
-	s.grant(ctx, s.wishes())
+	s.reconcile(ctx, s.goals())
 }
 
 // detect reads the counts, and reports whether a call began or ended.
@@ -273,7 +313,7 @@ func (s *Service) publish() {
 		}
 		q.Access = append(q.Access, model.RadioAccess{Radio: n.radio, Raised: raised, Stations: now.stations, AP: now.ap.Contention})
 	}
-	s.published.Store(q)
+	s.published.Store(&report{*q, maps.Clone(s.detector.seen)})
 }
 
 func (s *Service) network(iface string) *network {

@@ -19,19 +19,21 @@ import (
 	"golang.org/x/sys/unix"
 
 	"smartap/core/internal/nft"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 	"smartap/core/nl80211"
+	"smartap/core/plan"
 	"smartap/test/bubble"
 )
 
-// A fakeSystem holds every setting as text, and carries one call.
-type fakeSystem struct {
+// A fakeBackend holds every setting as text, and carries one call.
+type fakeBackend struct {
 	clock model.Clock
 
 	mu       sync.Mutex
 	settings map[string]string
 	refuse   map[string]error // by the start of a setting's name
-	restarts int64
+	restarts int
 	layout   *nft.Layout
 	calls    []nft.Key
 	call     source
@@ -53,13 +55,13 @@ func pristine() map[string]string {
 	return m
 }
 
-func (f *fakeSystem) with(do func()) {
+func (f *fakeBackend) with(do func()) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	do()
 }
 
-func (f *fakeSystem) set(key string, value any) error {
+func (f *fakeBackend) set(key string, value any) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for prefix, err := range f.refuse {
@@ -71,21 +73,21 @@ func (f *fakeSystem) set(key string, value any) error {
 	return nil
 }
 
-func (f *fakeSystem) setQoSMap(i int, m []byte) error { return f.set(fmt.Sprint("map ", i), m) }
+func (f *fakeBackend) setQoSMap(i int, m []byte) error { return f.set(fmt.Sprint("map ", i), m) }
 
-func (f *fakeSystem) setTxQueue(i int, c model.Class, q nl80211.TxQueue) error {
+func (f *fakeBackend) setTxQueue(i int, c model.Class, q nl80211.TxQueue) error {
 	return f.set(fmt.Sprintf("queue %d %s", i, c), q)
 }
 
-func (f *fakeSystem) setWeight(_ int, mac model.MAC, w uint16) error {
+func (f *fakeBackend) setWeight(_ int, mac model.MAC, w uint16) error {
 	return f.set("weight "+mac.String(), w)
 }
 
-func (f *fakeSystem) deliver(_ context.Context, _ int, _ model.MAC, frame []byte) error {
+func (f *fakeBackend) deliver(_ context.Context, _ int, _ model.MAC, frame []byte) error {
 	return f.set("uplink "+model.MAC(frame[4:10]).String(), frame[28:])
 }
 
-func (f *fakeSystem) tell(_ context.Context, iface string, commands []string) error {
+func (f *fakeBackend) tell(_ context.Context, iface string, commands []string) error {
 	for _, c := range commands {
 		if err := f.set(iface+" "+strings.Fields(c)[1], strings.Fields(c)[2]); err != nil {
 			return err
@@ -94,18 +96,18 @@ func (f *fakeSystem) tell(_ context.Context, iface string, commands []string) er
 	return nil
 }
 
-func (f *fakeSystem) started(string) (n int64) {
+func (f *fakeBackend) started(string) (n int) {
 	f.with(func() { n = f.restarts })
 	return n
 }
 
-func (*fakeSystem) baseline(string) baseline {
+func (*fakeBackend) baseline(string) baseline {
 	b := defaultBaseline()
 	b.found, b.qosMap = true, defaultMap
 	return b
 }
 
-func (f *fakeSystem) install(family nft.Family, l nft.Layout) (table, error) {
+func (f *fakeBackend) install(family nft.Family, l nft.Layout) (system.Table, error) {
 	if err := f.set(fmt.Sprint("table ", family), "installed"); err != nil {
 		return nil, err
 	}
@@ -113,7 +115,7 @@ func (f *fakeSystem) install(family nft.Family, l nft.Layout) (table, error) {
 	return f, nil
 }
 
-func (f *fakeSystem) remove() error {
+func (f *fakeBackend) remove() error {
 	f.with(func() {
 		maps.DeleteFunc(f.settings, func(key, _ string) bool { return strings.HasPrefix(key, "table") })
 		f.layout, f.calls = nil, nil
@@ -121,7 +123,7 @@ func (f *fakeSystem) remove() error {
 	return nil
 }
 
-func (f *fakeSystem) Flows() (counts []nft.Count, err error) {
+func (f *fakeBackend) Flows() (counts []nft.Count, err error) {
 	f.with(func() {
 		if counts, f.read = f.call.between(f.read, f.clock()), f.clock(); f.layout == nil {
 			counts, err = nil, unix.ENOENT
@@ -130,22 +132,22 @@ func (f *fakeSystem) Flows() (counts []nft.Count, err error) {
 	return counts, err
 }
 
-func (*fakeSystem) Queues() ([]model.Queue, error) {
+func (*fakeBackend) Queues() ([]model.Queue, error) {
 	return []model.Queue{{Class: model.Voice, Packets: 10}}, nil
 }
 
-func (f *fakeSystem) SetCalls(calls []nft.Key) error {
+func (f *fakeBackend) SetCalls(calls []nft.Key) error {
 	f.with(func() { f.calls = calls })
 	return nil
 }
 
-func (*fakeSystem) Close() {}
+func (*fakeBackend) Close() {}
 
 // An ap runs a service on a radio with two BSSs. The phone's call lasts 100 s.
 type ap struct {
 	t *testing.T
 	*Service
-	sys     *fakeSystem
+	sys     *fakeBackend
 	dir     string
 	stop    func()
 	snap    *model.Snapshot
@@ -162,7 +164,7 @@ func acting() Config {
 
 func withAP(t *testing.T, cfg Config, refuse map[string]error, test func(*ap)) {
 	bubble.Test(t, func(t *testing.T) {
-		a := &ap{t: t, dir: t.TempDir(), sys: &fakeSystem{clock: model.NewClock(), settings: pristine(), refuse: refuse}}
+		a := &ap{t: t, dir: t.TempDir(), sys: &fakeBackend{clock: model.NewClock(), settings: pristine(), refuse: refuse}}
 		a.sys.call = source{theCall, every(20).until(100), every(20).until(100), 0}
 		a.start(cfg)
 		defer func() { a.stop() }()
@@ -256,8 +258,8 @@ var (
 
 func TestLifeOfACall(t *testing.T) {
 	withAP(t, acting(), nil, func(a *ap) {
-		if !a.snap.Station(phone).Call || a.snap.Station(laptop).Call {
-			a.t.Errorf("the detector did not override the guesses: %+v", a.snap.Stations)
+		if !a.snap.Station(phone).Call || !a.snap.Station(laptop).Call {
+			a.t.Errorf("want the phone's call found, and the guess kept for a laptop whose packets pass the table by: %+v", a.snap.Stations)
 		}
 		a.expect("before any decision", counting, mapped, weighted)
 		a.protect()
@@ -274,6 +276,67 @@ func TestLifeOfACall(t *testing.T) {
 		}
 		a.turn(int(abandoned))
 		a.expect("with no word from the plugin", counting, mapped, weighted)
+	})
+}
+
+func TestTheDetectorOverrulesAGuessAboutPacketsThatItSees(t *testing.T) {
+	withAP(t, acting(), nil, func(a *ap) {
+		a.sys.with(func() {
+			a.sys.call = source{nft.Key{Station: laptop, Flow: model.Flow{Port: 53}}, every(20), every(20), 0}
+		})
+		if a.turn(2); a.snap.Station(laptop).Call {
+			a.t.Error("a burst of DNS passes for a call")
+		}
+	})
+}
+
+func TestStationsOnAVLANAreWatched(t *testing.T) {
+	cfg := acting()
+	cfg.Seamless = []model.SSID{"home"}
+	withAP(t, cfg, nil, func(a *ap) {
+		a.snap.Stations[0].Device, a.snap.Stations[0].Ifindex = "ap0.10", 7
+		a.Contribute(a.snap)
+		synctest.Wait()
+		ports, rules := []nft.Port{{Name: "ap0", Index: 1}, {Name: "ap1", Index: 2}, {Name: "ap0.10", Index: 7}}, []nft.Rule{{Ifindex: 1, Class: model.Voice}, {Ifindex: 7, Class: model.Voice}}
+		if l := a.sys.layout; !slices.Equal(l.Ports, ports) || !slices.Equal(l.Rules, rules) {
+			a.t.Errorf("the layout is %+v", l)
+		}
+	})
+}
+
+func TestAnOutsidePluginChangesNothingUntilItAsks(t *testing.T) {
+	cfg := acting()
+	cfg.Act, cfg.OnDemand = false, true
+	withAP(t, cfg, nil, func(a *ap) {
+		a.expect("before it asks", counting)
+		a.protect()
+		a.expect("afterwards", counting, mapped, weighted, lent, yielded)
+	})
+}
+
+func TestVetoes(t *testing.T) {
+	withAP(t, acting(), nil, func(a *ap) {
+		v := &vetoes{voiceCap: func() int { return 1000 }}
+		passed := func(rule plan.Rule, p model.Proposal) (n int) {
+			for range 60 {
+				if a.turn(1); rule(a.snap, p) == nil {
+					n++
+				}
+			}
+			return n
+		}
+		a.sys.with(func() { a.sys.call = source{theCall, every(20).until(200), every(20).until(200), 0} })
+		if marks, raises := passed(v.mark, model.Proposal{Mark: markCall}), passed(v.edca, model.Proposal{Access: raiseAll}); marks != 31 || raises != 11 {
+			a.t.Errorf("of 60 tries in a minute, %d marks and %d raises passed", marks, raises)
+		}
+		a.sending = 1e6
+		if n := passed(v.mark, model.Proposal{Mark: markCall}); n != 0 {
+			a.t.Errorf("a station that uploads was told %d times to send as voice", n)
+		}
+		a.turn(30)
+		if raises, restores := passed(v.edca, model.Proposal{Access: raiseAll}), passed(v.edca, model.Proposal{Access: &model.Access{Radio: "phy0"}}); raises != 0 || restores != 60 {
+			a.t.Errorf("without a call, %d raises and %d restorations passed", raises, restores)
+		}
 	})
 }
 
@@ -379,7 +442,7 @@ func TestRefusals(t *testing.T) {
 	t.Run("the station misses its map", func(t *testing.T) {
 		withAP(t, acting(), nil, func(a *ap) {
 			a.protect()
-			a.sys.with(func() { a.sys.refuse = map[string]error{"uplink": errNoAck} })
+			a.sys.with(func() { a.sys.refuse = map[string]error{"uplink": system.ErrNoAck} })
 			if a.Mark(a.t.Context(), &model.Mark{Station: phone, Flows: markCall.Flows}) == nil {
 				a.t.Error("an unacknowledged frame counted as success")
 			}

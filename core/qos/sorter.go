@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"smartap/core/internal/nft"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 )
 
@@ -15,8 +16,8 @@ const reinstall model.Seconds = 30
 // A sorter keeps the kernel's table in step with what is wanted, also after
 // somebody has flushed the rule set.
 type sorter struct {
-	sys    system
-	table  table // nil while there is none
+	sys    backend
+	table  system.Table // nil while there is none
 	family nft.Family
 	layout nft.Layout // the last one tried
 	tried  model.Seconds
@@ -26,21 +27,24 @@ type sorter struct {
 	queues, before []model.Queue // the totals, and the part counted by earlier tables
 }
 
-// ensure installs l unless it is in place. Without ports there is no table.
-func (s *sorter) ensure(now model.Seconds, l nft.Layout) {
-	if reflect.DeepEqual(l, s.layout) && (s.table != nil || len(l.Ports) == 0 || s.err != nil && now-s.tried < reinstall) {
-		return
-	}
+// has reports whether l is in place, or was refused a moment ago.
+func (s *sorter) has(now model.Seconds, l nft.Layout) bool {
+	return reflect.DeepEqual(l, s.layout) && (s.table != nil || len(l.Ports) == 0 || s.err != nil && now-s.tried < reinstall)
+}
+
+// ensure installs l. Without ports there is no table.
+func (s *sorter) ensure(now model.Seconds, l nft.Layout) error {
 	s.drop()
 	s.layout, s.tried = l, now
 	if s.err = s.sys.remove(); len(l.Ports) == 0 {
-		return
+		return s.err
 	}
 	for _, s.family = range []nft.Family{nft.Netdev, nft.Bridge} {
 		if s.table, s.err = s.sys.install(s.family, l); s.err == nil {
-			return
+			break
 		}
 	}
+	return s.err
 }
 
 // drop lets go of the table.

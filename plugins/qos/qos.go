@@ -91,7 +91,10 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 		proposal.Threshold *= calm
 	}
 	// A guess from station totals is not enough to slow everyone down.
-	calling := s.QoS.Detecting && s.Caller(radio.Name) != nil
+	calling := slices.ContainsFunc(s.QoS.Calls, func(c model.Call) bool {
+		st := s.Station(c.Station)
+		return st != nil && radio.Carries(st)
+	})
 	if calling && proposal.Value >= proposal.Threshold {
 		p.needed[radio.Name] = s.Now
 	}

@@ -32,14 +32,9 @@ func (g *Gate) Spend(client model.MAC, cost Cost) error {
 }
 
 func (g *Gate) spend(client model.MAC, cost Cost) error {
-	if cost == 0 {
-		return nil
-	}
-	_, debt := g.debts.Get(client)
-	if debt+cost > bucketSize {
+	if !g.buckets.Take(client, cost, bucketSize) {
 		return ErrBudget
 	}
-	g.debts.Put(client, struct{}{}, debt+cost)
 	return nil
 }
 
@@ -50,15 +45,12 @@ func (g *Gate) Affords(client model.MAC, cost Cost) bool { return g.Debt(client)
 func (g *Gate) Debt(client model.MAC) Cost {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	_, debt := g.debts.Get(client)
-	return debt
+	return g.buckets.Debt(client)
 }
 
 // Inherit takes over the debt that client ran up at another AP, if it is greater.
 func (g *Gate) Inherit(client model.MAC, debt Cost) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if _, ours := g.debts.Get(client); debt > ours {
-		g.debts.Put(client, struct{}{}, min(debt, bucketSize))
-	}
+	g.buckets.Take(client, min(debt, bucketSize)-g.buckets.Debt(client), bucketSize)
 }

@@ -63,7 +63,7 @@ type Gate struct {
 	mu      sync.Mutex
 	observe bool
 	open    []*Pass
-	debts   recent.Map[struct{}] // each lasts until it is paid off
+	buckets recent.Buckets
 }
 
 // A Pass is a change that has been admitted.

@@ -58,3 +58,22 @@ func (m *Map[T]) makeRoom() {
 
 // Delete forgets mac.
 func (m *Map[T]) Delete(mac model.MAC) { delete(m.entries, mac) }
+
+// Buckets holds a token bucket for each address. Tokens are time: what is taken
+// is a debt that wears off.
+type Buckets struct{ debts Map[struct{}] }
+
+// Take takes cost from a bucket of the given size, if that much is in it.
+func (b *Buckets) Take(mac model.MAC, cost, size time.Duration) bool {
+	debt := b.Debt(mac) + cost
+	if debt <= size && cost > 0 {
+		b.debts.Put(mac, struct{}{}, debt)
+	}
+	return debt <= size
+}
+
+// Debt returns what is missing from a bucket.
+func (b *Buckets) Debt(mac model.MAC) time.Duration {
+	_, debt := b.debts.Get(mac)
+	return debt
+}

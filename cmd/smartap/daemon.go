@@ -19,6 +19,7 @@ var daemonCommands = []command{
 	view("events", "the latest decisions, and what came of them", printEvents),
 	{"doctor", "", "what this router can and cannot do, and how to mend it", runDoctor},
 	{"switch", "IFACE CHANNEL", "move a radio to another channel, and wait for it", runSwitch},
+	{"look", "IFACE", "scan the channels that a radio could move to, now", runLook},
 	{"reload", "", "read the settings again, and report any mistake", runReload},
 	{"record", "[--seconds N]", "print the loop's snapshots, to replay in a test", runRecord},
 }
@@ -42,6 +43,15 @@ func runSwitch(env *env, args []string) error {
 		return usageError(fmt.Sprintf("%q is not a channel number", args[1]))
 	}
 	return act(env, "switch_channel", api.SwitchArgs{Iface: args[0], Channel: n}, *asJSON)
+}
+
+func runLook(env *env, args []string) error {
+	flags, asJSON := newFlags("look")
+	args, err := env.parse(flags, args, "IFACE")
+	if err != nil {
+		return err
+	}
+	return act(env, "look", api.LookArgs{Iface: args[0]}, *asJSON)
 }
 
 func runReload(env *env, args []string) error {

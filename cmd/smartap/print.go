@@ -44,8 +44,11 @@ func printRadio(w io.Writer, s api.Status, r api.Radio) {
 	}
 	t.row("  source", describeSource(r, s.Monitor.Iface))
 	t.row("  interference", describeInterference(r))
-	if fixed := cmp.Or(r.Tied, r.Pinned); fixed != "" {
+	if fixed := cmp.Or(r.Stuck, r.Tied, r.Pinned); fixed != "" {
 		t.row("  stays put", fixed)
+	}
+	if r.Remedy != "" {
+		t.row("  to mend", r.Remedy)
 	}
 }
 
@@ -63,14 +66,25 @@ func describeInterference(r api.Radio) string {
 	if !r.Interference.Known {
 		return "unknown"
 	}
-	text := percent(r.Interference) + " here, on the best channel"
-	if best := r.Best.Or(r.Channel); best != r.Channel {
-		text = fmt.Sprintf("%s here, %s on channel %d", percent(r.Interference), percent(r.BestInterference), best)
+	text := percent(r.Interference) + " here"
+	switch best, known := r.Best.Get(); {
+	case !known:
+		text += "; no other channel is known"
+	case best == r.Channel:
+		text += ", on the best channel"
+	case r.BestError.Known:
+		text += fmt.Sprintf(", %s expected on channel %d", estimate(model.Estimate{Mean: r.BestInterference.Value, Error: r.BestError.Value}), best)
+	default:
+		text += fmt.Sprintf(", %s on channel %d", percent(r.BestInterference), best)
 	}
 	if r.Measuring {
 		text += " (still measuring)"
 	}
 	return text
+}
+
+func estimate(e model.Estimate) string {
+	return fmt.Sprintf("%.0f%% +/- %.0f", 100*e.Mean, 100*e.Error)
 }
 
 func printChannels(w io.Writer, c api.Channels) {
@@ -91,6 +105,12 @@ func printChannels(w io.Writer, c api.Channels) {
 			}
 			if ch.Channel == r.Best.Or(0) {
 				notes = append(notes, "best")
+			}
+			if e, ok := ch.Expected.Get(); ok && ch.Channel != r.Channel {
+				notes = append(notes, estimate(e)+" expected")
+				if ch.Seen.Known {
+					notes = append(notes, "seen "+age(c.Now, ch.Seen.Value)+" ago")
+				}
 			}
 			if ch.Excluded != "" {
 				notes = append(notes, ch.Excluded)

@@ -53,6 +53,17 @@ type Radio struct {
 	Interference     model.Maybe[float64] `json:"interference"`
 	Best             model.Maybe[int]     `json:"best"` // a channel number, perhaps the current one
 	BestInterference model.Maybe[float64] `json:"best_interference"`
+	// BestError is the standard error of that figure, where it is an estimate
+	// from looks at another channel, and not a current measurement.
+	BestError model.Maybe[float64] `json:"best_error,omitzero"`
+
+	// Stuck says why no better channel can be chosen, and Remedy what to do.
+	Stuck  string `json:"stuck,omitempty"`
+	Remedy string `json:"remedy,omitempty"`
+	// CanLook says that the method "look" is of use. Absences counts its scans of
+	// the last 24 hours while it had clients.
+	CanLook  bool `json:"can_look,omitempty"`
+	Absences int  `json:"absences,omitempty"`
 }
 
 // Radios is the reply of "radios".
@@ -80,6 +91,8 @@ type Channel struct {
 	Channel int `json:"channel"`
 	// Interference is what the radio would meet there, at its width.
 	Interference model.Maybe[float64] `json:"interference"`
+	// Expected is the same from all the looks so far, without a spare radio.
+	Expected model.Maybe[model.Estimate] `json:"expected,omitzero"`
 	// Excluded says why the radio would never be moved there, if so.
 	Excluded string `json:"excluded,omitempty"`
 }
@@ -133,6 +146,12 @@ type Doctor struct {
 type SwitchArgs struct {
 	Iface   string `json:"iface"` // an interface or a radio
 	Channel int    `json:"channel"`
+}
+
+// LookArgs are the arguments of "look". Its reply is the [model.Event].
+type LookArgs struct {
+	Iface   string `json:"iface"`             // an interface or a radio
+	Channel int    `json:"channel,omitempty"` // 0 for those that the radio could move to
 }
 
 // SnapshotArgs are the arguments of "snapshot", whose reply is a [model.Snapshot].

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"slices"
+	"time"
 
 	"smartap/core/api"
 	"smartap/core/execute"
@@ -17,14 +18,24 @@ import (
 // release is called. A refusal that is no fault is a [plan.Refusal].
 type switchClaim func(ctx context.Context, s *model.Snapshot, e model.Event) (release func(), err error)
 
+// lookTimeout ends a look before LuCI gives up on it.
+const lookTimeout = 18 * time.Second
+
 func (d *Daemon) wireChannel() {
 	d.loop.Handle(model.KindSwitch, loop.Handler{
 		Rules:   plan.SwitchRules(func() channel.Settings { return d.settings().Channel }),
 		Run:     d.runSwitch,
 		Timeout: execute.SwitchTimeout,
 	})
+	d.loop.Handle(model.KindLook, loop.Handler{
+		Rules: plan.LookRules(d.monitor.CannotLook),
+		Run: func(ctx context.Context, _ *model.Snapshot, e model.Event) (string, error) {
+			return d.monitor.Look(ctx, *e.Look, e.Origin)
+		},
+		Timeout: lookTimeout,
+	})
 	d.loop.OnTurn(func(s *model.Snapshot) { d.trends.sample(s, d.settings().Channel) })
-	d.method(api.View("channels", d.channels), api.Write("switch_channel", d.switchChannel))
+	d.method(api.View("channels", d.channels), api.Write("switch_channel", d.switchChannel), api.Write("look", d.look))
 	d.doctor(d.examineRadios)
 }
 
@@ -55,18 +66,45 @@ func (d *Daemon) switchChannel(ctx context.Context, args api.SwitchArgs) (model.
 	if args.Iface == "" || args.Channel == 0 {
 		return model.Event{}, api.Errorf(api.InvalidArgument, "switch_channel needs iface and channel")
 	}
-	r := d.loop.Snapshot().Radio(args.Iface)
-	if r == nil {
-		return model.Event{}, api.Errorf(api.NotFound, "no radio or interface %q is being served", args.Iface)
-	}
-	freq := r.Channel.Band().Freq(args.Channel)
-	if freq == 0 {
-		return model.Event{}, api.Errorf(api.InvalidArgument, "the band of %s has no channel %d", r.Name, args.Channel)
+	r, freq, err := d.channelOf(args.Iface, args.Channel)
+	if err != nil {
+		return model.Event{}, err
 	}
 	return d.loop.Do(ctx, model.Proposal{
 		Reason: "the operator asked",
 		Switch: &model.Switch{Radio: r.Name, Channel: blockAt(r, freq)},
 	})
+}
+
+func (d *Daemon) look(ctx context.Context, args api.LookArgs) (model.Event, error) {
+	if args.Iface == "" {
+		return model.Event{}, api.Errorf(api.InvalidArgument, "look needs iface")
+	}
+	r, freq, err := d.channelOf(args.Iface, args.Channel)
+	if err != nil {
+		return model.Event{}, err
+	}
+	look := &model.Look{Radio: r.Name}
+	if freq != 0 {
+		look.Freqs = slices.Repeat([]int{freq}, 3) // one look says little
+	}
+	e, err := d.loop.Do(ctx, model.Proposal{Reason: "the operator asked", Look: look})
+	d.loop.Wake()
+	return e, err
+}
+
+// channelOf finds a radio, and the frequency of a channel in its band. That of
+// channel 0 is 0.
+func (d *Daemon) channelOf(iface string, number int) (*model.Radio, int, error) {
+	r := d.loop.Snapshot().Radio(iface)
+	if r == nil {
+		return nil, 0, api.Errorf(api.NotFound, "no radio or interface %q is being served", iface)
+	}
+	freq := r.Channel.Band().Freq(number)
+	if freq == 0 && number != 0 {
+		return nil, 0, api.Errorf(api.InvalidArgument, "the band of %s has no channel %d", r.Name, number)
+	}
+	return r, freq, nil
 }
 
 // blockAt returns the block of r's width whose primary channel is at freq. If
@@ -104,6 +142,9 @@ func (d *Daemon) channels() api.Channels {
 				row.Excluded = err.Error()
 			}
 			row.Interference = spectrum.Interference(r.Air, block, set.Power)
+			if soon, _, ok := spectrum.Forecast(r.Air, block, set.Power); ok && l.Soon.Known {
+				row.Expected = model.Known(soon)
+			}
 			view.Channels = append(view.Channels, row)
 		}
 		reply.Radios = append(reply.Radios, view)
@@ -126,22 +167,24 @@ func radioView(s *model.Snapshot, r *model.Radio, set channel.Settings) api.Radi
 			view.Stations++
 		}
 	}
-	if best, least := quietest(s, r, set); least.Known {
-		view.Best, view.BestInterference = model.Known(best.Number()), least
-	}
-	return view
-}
+	stuck := impasseOf(s, r, set)
+	view.Stuck, view.Remedy, view.Absences = stuck.why, stuck.remedy, r.Absences
+	view.CanLook = r.Up && r.Source != model.SourceMonitor && r.Tied == ""
 
-// quietest returns the permitted block with the least measured interference, or
-// r's own if that is as good within the tolerance.
-func quietest(s *model.Snapshot, r *model.Radio, set channel.Settings) (best model.Channel, least model.Maybe[float64]) {
-	for _, c := range set.Policy().Choices(s, r) {
-		if m := spectrum.Interference(r.Air, c, set.Power); m.Known && (!least.Known || m.Value < least.Value) {
-			best, least = c, m
+	// The best is the permitted block with the least interference, or r's own if
+	// that is as good within the tolerance. With nothing to compare there is none.
+	var least model.Estimate
+	choices := set.Policy().Choices(s, r)
+	for _, c := range choices {
+		if soon, _, ok := spectrum.Forecast(r.Air, c, set.Power); ok && (!view.Best.Known || soon.Mean < least.Mean) {
+			view.Best, least = model.Known(c.Number()), soon
 		}
 	}
-	if here := spectrum.Interference(r.Air, r.Channel, set.Power); here.Known && (!least.Known || here.Value <= least.Value+set.Tolerance) {
-		return r.Channel, here
+	switch here := view.Interference; {
+	case here.Known && (len(choices) == 0 || view.Best.Known && here.Value <= least.Mean+set.Tolerance):
+		view.Best, view.BestInterference = model.Known(r.Channel.Number()), here
+	case view.Best.Known:
+		view.BestInterference, view.BestError = model.Known(least.Mean), model.Maybe[float64]{Value: least.Error, Known: least.Error > 0}
 	}
-	return best, least
+	return view
 }

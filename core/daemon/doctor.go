@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/model"
-	"smartap/core/nl80211"
 )
 
 // A report collects findings.
@@ -71,67 +69,4 @@ func (d *Daemon) examineDaemon(s *model.Snapshot) []model.Finding {
 		}
 	}
 	return r
-}
-
-func (d *Daemon) examineRadios(s *model.Snapshot) []model.Finding {
-	var r report
-	for i := range s.Radios {
-		radio := &s.Radios[i]
-		if !radio.Up {
-			r.add(model.Problem, radio.Name, "see the log: logread -e hostapd", "it is not serving: %s", radio.Why)
-			continue
-		}
-		build := "the full hostapd"
-		if radio.BSSs[0].Basic {
-			build = "a reduced hostapd such as wpad-basic, which is enough"
-		}
-		r.add(model.OK, radio.Name, "", "it serves on channel %v with %s", radio.Channel, build)
-		d.examineSource(&r, radio)
-		d.examineFreedom(&r, radio)
-	}
-	return r
-}
-
-func (d *Daemon) examineSource(r *report, radio *model.Radio) {
-	const addRadio = "add a radio for this band, such as a USB adapter, and give it no network to serve"
-	capture := d.monitor.Capture()
-	why := cmp.Or(capture.Error, capture.Iface+" cannot hear this band")
-	switch radio.Source {
-	case model.SourceMonitor:
-		r.add(model.OK, radio.Name, "", "%s measures its channels frame by frame", capture.Iface)
-		if capture.Dropped > capture.Frames/10 {
-			r.add(model.Warning, radio.Name, "", "%d frames came faster than they could be read; the load allows for them", capture.Dropped)
-		}
-		return
-	case model.SourceSurvey:
-		r.add(model.Warning, radio.Name, addRadio, "%s, so it relies on its own survey counters and on scans while idle", why)
-	default:
-		r.add(model.Warning, radio.Name, addRadio, "%s, and its driver has given no usable survey so far, so its channel is left alone", why)
-	}
-	if !d.settings().Channel.Scan {
-		r.add(model.Warning, radio.Name, "uci set smartap.channel.scan=1", "scanning is off, so it knows no channel but its own")
-	} else if err := d.monitor.ScanError(radio.Name); err != nil {
-		r.add(model.Warning, radio.Name, addRadio, "it cannot scan while it serves: %v", err)
-	}
-}
-
-func (d *Daemon) examineFreedom(r *report, radio *model.Radio) {
-	switch {
-	case radio.Tied != "":
-		r.add(model.Warning, radio.Name, "", "it cannot change channel: %s", radio.Tied)
-	case radio.Pinned != "" && !d.settings().Channel.OverridePin:
-		r.add(model.Warning, radio.Name, "set its channel to 'auto', or: uci set smartap.channel.override_pin=1",
-			"better channels are only recommended: %s", radio.Pinned)
-	}
-
-	kernel, err := d.monitor.Kernel()
-	wiphys := d.monitor.Wiphys()
-	i := slices.IndexFunc(wiphys, func(w nl80211.Wiphy) bool { return w.Name == radio.Phy })
-	if err != nil || i < 0 {
-		return
-	}
-	if country, err := kernel.Country(wiphys[i].Index); err == nil && country == "00" {
-		r.add(model.Warning, radio.Name, "set option country in the radio's section of /etc/config/wireless",
-			"no country is set, so few channels are allowed")
-	}
 }

@@ -20,7 +20,48 @@ type ChannelLoad struct {
 	Busy Maybe[float64] `json:"busy"`
 	// Networks counts the BSSs that announce this primary channel.
 	Networks int `json:"networks"`
+
+	// Without a spare radio, Busy is known only while a measurement is current.
+	// These pool all the evidence, however old. Soon is the busy time to expect in
+	// the next minutes, and Usual that over a day, at the hours when our own
+	// clients are active. Seen is when the radio last measured the channel itself.
+	Soon  Maybe[Estimate] `json:"soon,omitzero"`
+	Usual Maybe[Estimate] `json:"usual,omitzero"`
+	Seen  Maybe[Seconds]  `json:"seen,omitzero"`
 }
+
+// An Estimate is a share of the time, and its standard error.
+type Estimate struct {
+	Mean  float64 `json:"mean"`
+	Error float64 `json:"error"`
+}
+
+// A Reading is the share of the time in which a peer finds a 20 MHz channel busy.
+type Reading struct {
+	Freq int     `json:"freq"`
+	Busy float64 `json:"busy"`
+}
+
+// MaxLooks bounds the frequencies of a [Look].
+const MaxLooks = 24
+
+// A Look has a serving radio scan other channels, one at a time. Each scan is an
+// absence from its clients, so a plugin's stop as soon as the radio is Homebound.
+// What they find appears in the radio's Air.
+type Look struct {
+	Radio string `json:"radio"`
+	// Freqs are 20 MHz channels, and may repeat. None means those that the radio
+	// could move to, the longest unseen first.
+	Freqs []int `json:"freqs,omitempty"`
+}
+
+// Kind implements [Action].
+func (*Look) Kind() Kind { return KindLook }
+
+// Subject implements [Action].
+func (l *Look) Subject() string { return l.Radio }
+
+func (l *Look) String() string { return "look at other channels with " + l.Radio }
 
 // An Emission is airtime spent on one block of spectrum.
 type Emission struct {

@@ -29,6 +29,16 @@ func (st *Station) Airtime() Maybe[float64] {
 	return Known(min(tx+rx, 1))
 }
 
+// RxAirtime returns the part of [Station.Airtime] that st itself sends.
+func (st *Station) RxAirtime() Maybe[float64] {
+	t, known := st.Traffic.Get()
+	if !known || t.RxAirtime.Known {
+		return t.RxAirtime
+	}
+	rx, ok := airtime(t.RxBytes, t.RxPackets, st.RxRate.Or(0))
+	return Maybe[float64]{Value: min(rx, 1), Known: ok}
+}
+
 func airtime(bytes, packets, mbps float64) (share float64, ok bool) {
 	if packets == 0 || mbps <= 0 {
 		return 0, packets == 0
@@ -57,7 +67,7 @@ func (s *Snapshot) Load(r *Radio) (used, busy Maybe[float64]) {
 	}
 	var others float64
 	if here := find(r.Air, func(c *ChannelLoad) bool { return c.Freq == r.Channel.Freq }); here != nil && !r.Busy.Known {
-		others = here.Load.Or(0)
+		others = here.Load.Or(here.Busy.Or(0))
 	}
 	return Known(min(sum, 1)), Known(min(max(sum+others, r.Busy.Or(0)), 1))
 }

@@ -52,6 +52,9 @@ type PeerRadio struct {
 	Used Maybe[float64] `json:"used"`
 	Free Maybe[float64] `json:"free"`
 	BSS  []PeerBSS      `json:"bss"`
+	// Air is what a radio neighbour has lately measured in the band, its own
+	// traffic included.
+	Air []Reading `json:"air,omitempty"`
 }
 
 // A PeerBSS is a network on a peer's radio.

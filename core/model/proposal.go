@@ -17,6 +17,7 @@ type Proposal struct {
 	Listen *Listen `json:"listen,omitempty"`
 	Mark   *Mark   `json:"mark,omitempty"`
 	Access *Access `json:"access,omitempty"`
+	Look   *Look   `json:"look,omitempty"`
 }
 
 // An Action is a change to the network. Its String says in plain words what it
@@ -39,6 +40,7 @@ const (
 	KindListen Kind = "listen"
 	KindMark   Kind = "mark"
 	KindAccess Kind = "access"
+	KindLook   Kind = "look"
 )
 
 // The kinds of change that the daemon makes without a proposal.
@@ -70,6 +72,9 @@ func (p Proposal) Action() (Action, error) {
 	}
 	if p.Access != nil {
 		set = append(set, p.Access)
+	}
+	if p.Look != nil {
+		set = append(set, p.Look)
 	}
 	if len(set) != 1 {
 		return nil, errors.New("a proposal must hold exactly one action")

@@ -69,6 +69,8 @@ type Radio struct {
 	// first saw it. Why names the cause.
 	Since Seconds `json:"since"`
 	Why   string  `json:"why"`
+	// Switched says that it came there by a channel switch, not by being started.
+	Switched bool `json:"switched,omitempty"`
 
 	// Pinned explains that the user chose the channel. Tied explains that the
 	// radio cannot leave it, as when it also carries an uplink. Both are
@@ -89,6 +91,10 @@ type Radio struct {
 	// Busy is the share of the last few seconds in which its channel was in
 	// use, by us or anyone else, according to the driver's survey.
 	Busy Maybe[float64] `json:"busy"`
+	// Homebound says why it would refuse a plugin's [Look] now, if it would.
+	// Absences counts its scans of the last 24 hours while it had clients.
+	Homebound string `json:"homebound,omitempty"`
+	Absences  int    `json:"absences,omitempty"`
 }
 
 // BSS returns the radio's BSS on the interface iface, or nil.

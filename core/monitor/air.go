@@ -6,36 +6,31 @@ import (
 	"slices"
 
 	"smartap/core/config"
+	"smartap/core/internal/survey"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/spectrum"
 )
 
-const (
-	// loudShare is the airtime above which our own traffic spoils a survey, and
-	// loudPackets the same in packets a second, for stations of unknown rate.
-	loudShare   = 0.02
-	loudPackets = 20
-	// scanLife is how long the last look at a channel stays good, on a radio that
-	// can look only while it is idle.
-	scanLife model.Seconds = 30 * 60
-)
+// NoSwitch is the [model.Radio.Tied] of a radio whose driver has no channel switch.
+const NoSwitch = "its driver cannot announce a channel switch"
 
 // radioAir is what is kept about the channels of one radio.
 type radioAir struct {
-	source  model.Source
-	since   model.Seconds // when that source took over
-	channel model.Channel
-	loudAt  model.Maybe[model.Seconds] // when it last carried traffic
-	survey  surveyor
-	scans   map[int]scanned // by frequency
+	survey.Radio
+	wiphy      nl80211.Wiphy
+	etsi       bool
+	spareSince model.Maybe[model.Seconds] // when the spare radio took over
 
-	scanErr   error
-	scanAfter model.Seconds // the end of the pause that follows it
+	// foreign is set from the end of a scan that was not ours until its results
+	// have been read, and holds the frequencies that it covered.
+	foreign model.Maybe[[]int]
+	ours    int // the frequency of our last scan
 }
 
 // measure fills in the neighbours and each radio's view of its band.
 func (m *Monitor) measure(s *model.Snapshot, cfg *config.Config) {
+	wiphys, peers := m.sys.Wiphys(), m.latest.Load().Peers
 	m.mu.Lock()
 	defer m.mu.Unlock()
 
@@ -49,27 +44,55 @@ func (m *Monitor) measure(s *model.Snapshot, cfg *config.Config) {
 		r := &s.Radios[i]
 		a := m.air[r.Name]
 		if a == nil {
-			a = &radioAir{scans: make(map[int]scanned)}
+			a = &radioAir{foreign: model.Known[[]int](nil)} // the kernel may remember hostapd's ACS
 			m.air[r.Name] = a
 		}
-		if a.channel = r.Channel; loud(s, r) {
-			a.loudAt = model.Known(s.Now)
+		if w := findWiphy(wiphys, func(w nl80211.Wiphy) bool { return w.Name == r.Phy }); w != nil {
+			if a.wiphy = *w; !w.Features.ChannelSwitch {
+				r.Tied = NoSwitch
+			}
 		}
 
-		r.Air, r.Source = m.view(s.Now, cfg.Channel.Window, r, a, loads)
-		if (r.Source == model.SourceMonitor) != (a.source == model.SourceMonitor) || a.source == "" {
-			a.since = s.Now
+		covered := slices.Contains(m.spare.listen, r.Channel.Freq)
+		a.Turn(s, r, a.settings(cfg, covered))
+		a.Hear(peers)
+		a.Describe(r)
+		if !covered {
+			a.spareSince = model.Maybe[model.Seconds]{}
+			continue
 		}
-		a.source = r.Source
-		r.Measuring = s.Now < a.since+cfg.Channel.Window
-		if r.Up && s.Now < a.survey.readAt+3*surveyPeriod {
-			r.Busy = a.survey.total
-		}
+		a.spareSince = model.Known(a.spareSince.Or(s.Now))
+		r.Source, r.Measuring = model.SourceMonitor, s.Now < a.spareSince.Value+cfg.Channel.Window
+		r.Air = m.spareView(s.Now, cfg.Channel.Window, r, a, loads)
 	}
 }
 
-// view joins every measurement of r's band, and names their source.
-func (m *Monitor) view(now, window model.Seconds, r *model.Radio, a *radioAir, loads []model.ChannelLoad) ([]model.ChannelLoad, model.Source) {
+// settings returns what the survey needs to know. covered says that the spare
+// radio hears the band.
+func (a *radioAir) settings(cfg *config.Config, covered bool) survey.Settings {
+	c := &cfg.Channel
+	set := survey.Settings{
+		Window: c.Window, Policy: c.Policy(), GoodEnough: c.GoodEnough, OverridePin: c.OverridePin,
+		Driver: a.wiphy.Driver, ETSI: a.etsi,
+	}
+	if covered {
+		set.Never = "the spare radio watches every channel for it"
+	}
+	// An outside plugin may choose channels in place of the bundled one.
+	wanted := slices.ContainsFunc(cfg.Plugins, func(p config.Plugin) bool { return p.Enabled && (p.Name == "channel" || p.Path != "") })
+	switch {
+	case !c.Scan:
+		set.Off = "option scan is off"
+	case !wanted:
+		set.Off = "no plugin chooses channels"
+	case cfg.Main.Mode == config.Observe:
+		set.Off = "the mode is 'observe'"
+	}
+	return set
+}
+
+// spareView joins the spare radio's measurements of r's band.
+func (m *Monitor) spareView(now, window model.Seconds, r *model.Radio, a *radioAir, loads []model.ChannelLoad) []model.ChannelLoad {
 	var air []model.ChannelLoad
 	for _, l := range loads {
 		if model.BandOf(l.Freq) == r.Channel.Band() {
@@ -83,36 +106,15 @@ func (m *Monitor) view(now, window model.Seconds, r *model.Radio, a *radioAir, l
 	}
 	slices.SortFunc(air, func(a, b model.ChannelLoad) int { return cmp.Compare(a.Freq, b.Freq) })
 
-	if slices.Contains(m.spare.listen, r.Channel.Freq) {
-		own := m.meter.OwnLoad(r.Channel.Freq, now)
-		for i := range air {
-			l := &air[i]
-			undeafen(l, r.Channel, own)
-			if l.Busy, _ = m.spare.survey.busy(l.Freq, now-window); !l.Busy.Known && l.Freq == r.Channel.Freq {
-				l.Busy, _ = a.survey.busy(l.Freq, now-window)
-			}
-		}
-		return air, model.SourceMonitor
-	}
-
-	source := model.SourceNone
-	oldest := now - max(window, scanLife)
+	own := m.meter.OwnLoad(r.Channel.Freq, now)
 	for i := range air {
 		l := &air[i]
-		l.Load, l.Wide = model.Maybe[float64]{}, nil // left by a spare radio that has gone
-		l.Busy, l.Listened = a.survey.busy(l.Freq, oldest)
-		if scan, ok := a.scans[l.Freq]; ok && scan.at >= oldest {
-			l.Networks = scan.networks
-			// The counters keep up with our own channel; a scan may be old.
-			if l.Freq != r.Channel.Freq || !l.Busy.Known || scan.at >= now-window {
-				l.Load = scan.advertised
-			}
-		}
-		if l.Busy.Known || l.Load.Known {
-			source = model.SourceSurvey
+		undeafen(l, r.Channel, own)
+		if l.Busy = m.spare.survey.Busy(l.Freq, now-window); !l.Busy.Known && l.Freq == r.Channel.Freq {
+			l.Busy = a.HomeBusy()
 		}
 	}
-	return air, source
+	return air
 }
 
 // undeafen allows for our own transmitter, which sits beside the spare radio and
@@ -132,35 +134,14 @@ func undeafen(l *model.ChannelLoad, c model.Channel, own float64) {
 	}
 }
 
-// reading wraps surveys for a surveyor that last read at since. The caller holds m.mu.
-func (m *Monitor) reading(since model.Seconds, surveys []nl80211.Survey) reading {
-	return reading{
-		at: m.clock(), window: m.settings().Channel.Window, surveys: surveys,
-		loud: func(freq int) bool {
-			for _, a := range m.air {
-				// Traffic shows in the counters up to a turn of the loop late.
-				if at, ok := a.loudAt.Get(); ok && at >= since-0.8 && spectrum.Overlap(a.channel, model.Channel20(freq), 1) > 0 {
-					return true
-				}
-			}
-			return false
-		},
-	}
-}
-
-// loud reports whether r's stations are doing more than keeping in touch.
-func loud(s *model.Snapshot, r *model.Radio) bool {
-	var share, packets float64
-	for i := range s.Stations {
-		if st := &s.Stations[i]; r.Carries(st) {
-			if !st.Traffic.Known || st.Call {
-				return true
-			}
-			share += st.Airtime().Or(0)
-			packets += st.Traffic.Value.TxPackets + st.Traffic.Value.RxPackets
+// loud reports whether our own traffic has reached freq since t. The caller holds m.mu.
+func (m *Monitor) loud(freq int, t model.Seconds) bool {
+	for _, a := range m.air {
+		if a.LoudSince(freq, t) {
+			return true
 		}
 	}
-	return share > loudShare || packets > loudPackets
+	return false
 }
 
 func ownAddresses(s *model.Snapshot) []model.MAC {

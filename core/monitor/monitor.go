@@ -43,6 +43,9 @@ type Monitor struct {
 
 	latest   atomic.Pointer[model.Snapshot]
 	requests chan *request // for the spare radio
+	// surveying is held for a look or a reading of the counters, so that each
+	// reading knows what has been scanned since the last.
+	surveying sync.Mutex
 
 	mu       sync.Mutex
 	ifaces   []nl80211.Interface // as of the last snapshot
@@ -69,6 +72,7 @@ func On(sys *system.System, table *stations.Table, log logrus.FieldLogger, clock
 	}
 	m.latest.Store(&model.Snapshot{})
 	sys.Subscribe(m.noteRadar)
+	sys.On(system.FromKernel, m.noteScan)
 	return m
 }
 

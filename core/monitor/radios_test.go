@@ -152,7 +152,8 @@ func TestASpareRadioIsNeverOneThatServes(t *testing.T) {
 		types := []nl80211.InterfaceType{nl80211.TypeAP, nl80211.TypeMonitor}
 		inv := inventory{
 			wanted:     tt.wanted,
-			wiphys:     []nl80211.Wiphy{{Index: 0, Name: "phy0", Types: types}, {Index: 1, Name: "phy1", Types: types}},
+			wiphys:     []nl80211.Wiphy{{Index: 0, Name: "phy0", Types: types, Listen: []int{2412}}, {Index: 1, Name: "phy1", Types: types, Listen: []int{2412}}},
+			radios:     []model.Radio{{Channel: model.Channel20(2412)}},
 			interfaces: slices.DeleteFunc([]nl80211.Interface{on(0, "ap", nl80211.TypeAP), tt.extra}, func(i nl80211.Interface) bool { return i.Name == "" }),
 			served:     map[string]bool{tt.served: true},
 			wireless:   must(wireless.Parse(strings.NewReader(tt.wireless))),

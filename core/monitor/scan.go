@@ -2,180 +2,202 @@ package monitor
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
-	"smartap/core/dot11"
 	"smartap/core/internal/gate"
+	"smartap/core/internal/survey"
 	"smartap/core/internal/system"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/spectrum"
-	"smartap/plugins/channel"
 )
 
 const (
-	// surveyPeriod is how often a serving radio's counters are read, and the
-	// least time between two scans, each of one channel.
-	surveyPeriod model.Seconds = 2
-	// idleAfter is how long a radio must have been quiet before it scans.
-	idleAfter model.Seconds = 3
-	// A radio with no cause to move looks at each channel every restPeriod.
-	restPeriod  = scanLife / 2
 	scanTimeout = 3 * time.Second
-	// scanBackoff is the pause after a driver has refused to scan.
-	scanBackoff model.Seconds = 60
-
-	elementBSSLoad dot11.ElementID = 11
+	// homeTime is how long a radio serves between two looks that were asked for.
+	homeTime = 300 * time.Millisecond
+	// The operator's request that names no channel takes at least so many looks.
+	leastLooks = 9
 )
 
-// scanned is what the last scan of a channel found.
-type scanned struct {
-	at       model.Seconds
-	networks int
-	// advertised is the highest channel utilisation that a BSS there announces.
-	advertised model.Maybe[float64]
-}
-
-// Survey reads the serving radios' counters until ctx ends. It has a radio that
-// no spare one covers scan too, one channel at a time and only while idle.
+// Survey reads the serving radios' counters until ctx ends, and has those that no
+// spare radio covers take their routine looks.
 func (m *Monitor) Survey(ctx context.Context) error {
-	for wait.Sleep(ctx, surveyPeriod.Duration()) {
-		kernel, err := m.sys.Kernel(system.Surveys)
-		if err != nil {
-			continue
-		}
+	for wait.Sleep(ctx, survey.Period.Duration()) {
 		s := m.latest.Load()
 		for i := range s.Radios {
 			r := &s.Radios[i]
-			if !r.Up || r.BSSs[0].Ifindex == 0 {
+			// Such a driver has no use for a survey, and brcmfmac retunes for one.
+			if !r.Up || r.BSSs[0].Ifindex == 0 || r.Tied == NoSwitch {
 				continue
 			}
-			m.readSurvey(kernel, r, 0)
-			if freq := m.nextScan(r); freq != 0 && !checkDue(s, r) {
-				_ = m.sys.Gate.Do(ctx, gate.Change{ // the doctor reports a failure
-					Origin: "monitor", Kind: model.KindScan, Subject: r.Name, Summary: "scan with " + r.Name, Routine: true,
-					Holds: gate.Holds{Radios: []string{r.Name}, Retunes: true, Turn: gate.Idle},
-				}, func() error { m.scan(ctx, kernel, r, freq); return m.ScanError(r.Name) })
+			m.readCounters(r)
+			var freq int
+			m.withAir(r.Name, func(a *radioAir) { freq = a.Next(s, r) })
+			if freq != 0 {
+				_ = m.look(ctx, r.Name, freq, "monitor") // the doctor reports a failure
 			}
 		}
 	}
 	return nil
 }
 
-func (m *Monitor) readSurvey(kernel *nl80211.Client, r *model.Radio, scanned int) {
-	surveys, _ := kernel.Survey(r.BSSs[0].Ifindex) // many drivers keep none
-	surveys = slices.DeleteFunc(surveys, func(s nl80211.Survey) bool { return model.BandOf(s.Freq) != r.Channel.Band() })
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if a := m.air[r.Name]; a != nil {
-		reading := m.reading(a.survey.readAt, surveys)
-		reading.serving, reading.scanned = true, scanned
-		a.survey.observe(reading)
-	}
-}
-
-// nextScan returns the frequency that r should scan now, or 0.
-func (m *Monitor) nextScan(r *model.Radio) int {
-	if slices.ContainsFunc(m.stayHome, func(needed func() bool) bool { return needed() }) {
-		return 0
-	}
-	cfg := m.settings()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	a := m.air[r.Name]
-	if a == nil || !cfg.Enabled("channel") || m.radios.switching(r.Name) {
-		return 0
-	}
-	return a.nextScan(m.clock(), r, cfg.Channel)
-}
-
-func (a *radioAir) nextScan(now model.Seconds, r *model.Radio, set channel.Settings) int {
-	onRadar, _ := spectrum.Radar(r, r.Channel) // where it must never stop listening
-	busy := a.loudAt.Known && now < a.loudAt.Value+idleAfter
-	if !set.Scan || r.Source == model.SourceMonitor || r.Tied != "" || onRadar || busy || now < a.scanAfter {
-		return 0
-	}
-
-	period, often := restPeriod, max(set.Window, 30)
-	free := r.Pinned == "" || set.OverridePin
-	if free && spectrum.Interference(r.Air, r.Channel, set.Power).Or(0) >= set.GoodEnough {
-		period = often
-	}
-	next, due := 0, now
-	for _, f := range r.Allowed {
-		last, seen := a.scans[f.Freq]
-		switch {
-		case f.DFS && !set.DFS:
-		case !seen, f.Freq == r.Channel.Freq && free && last.at+often <= now: // which costs no time away
-			return f.Freq
-		case last.at+period <= due:
-			next, due = f.Freq, last.at+period
-		}
-	}
-	return next
-}
-
-// checkDue reports whether a station of r is about to check that we are still
-// there. A Linux client does so after 30 s of silence, by a timer that may be
-// 4 s late, with two frames in quick succession. If we are away for those it
-// disconnects.
-func checkDue(s *model.Snapshot, r *model.Radio) bool {
-	const from, to = 28, 35 // s; the snapshot may be a second old
-	return slices.ContainsFunc(s.Stations, func(st model.Station) bool {
-		return r.Carries(&st) && st.Inactive.Value >= from && st.Inactive.Value <= to
-	})
-}
-
-func (m *Monitor) scan(ctx context.Context, kernel *nl80211.Client, r *model.Radio, freq int) {
-	ctx, cancel := context.WithTimeout(ctx, scanTimeout)
-	defer cancel()
-	found, err := kernel.Scan(ctx, r.BSSs[0].Ifindex, nl80211.ScanRequest{Freqs: []int{freq}})
-	if err == nil {
-		m.readSurvey(kernel, r, freq)
-	}
-
-	now := m.clock()
-	own := ownAddresses(m.latest.Load())
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	a := m.air[r.Name]
-	if a == nil {
-		return
-	}
-	if a.scanErr = err; err != nil {
-		a.scanAfter = now + scanBackoff
-		return
-	}
-
-	result := scanned{at: now}
-	for _, b := range found {
-		bss := dot11.ParseBSS(b.Elements, b.Freq)
-		if slices.Contains(own, b.BSSID) {
-			continue
-		}
-		n := model.Neighbor{BSSID: b.BSSID, SSID: model.SSID(bss.SSID), Channel: bss.Channel, Signal: b.Signal, Seen: now}
-		m.meter.Announce(n)
-		if bss.Channel.Freq != freq {
-			continue
-		}
-		result.networks++
-		for id, body := range dot11.Elements(b.Elements) {
-			if id == elementBSSLoad && len(body) == 5 {
-				result.advertised = model.Known(max(result.advertised.Value, float64(body[2])/255))
-			}
-		}
-	}
-	a.scans[freq] = result
-}
-
-// ScanError returns why the named radio's last scan failed, if it did.
-func (m *Monitor) ScanError(radio string) error {
+// withAir calls f with the state of the named radio, if there is one.
+func (m *Monitor) withAir(radio string, f func(*radioAir)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if a := m.air[radio]; a != nil {
-		return a.scanErr
+		f(a)
 	}
-	return nil
+}
+
+// noteScan marks the results of somebody else's scan for reading.
+func (m *Monitor) noteScan(e system.Event) {
+	if e.Kernel.Kind != nl80211.ScanDone {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, a := range m.air {
+		if e.Kernel.Wiphy == model.Known(a.wiphy.Index) && !slices.Equal(e.Kernel.Freqs, []int{a.ours}) {
+			a.foreign = model.Known(e.Kernel.Freqs)
+		}
+	}
+}
+
+// readCounters reads r's survey, and what any scan of hostapd's or LuCI's has found.
+func (m *Monitor) readCounters(r *model.Radio) {
+	kernel, err := m.sys.Kernel(system.Surveys)
+	if err != nil {
+		return
+	}
+	m.surveying.Lock()
+	defer m.surveying.Unlock()
+
+	var foreign model.Maybe[[]int]
+	var wiphy int
+	m.withAir(r.Name, func(a *radioAir) { foreign, a.foreign, wiphy = a.foreign, foreign, a.wiphy.Index })
+	var found []nl80211.BSS
+	if foreign.Known {
+		if found, err = kernel.ScanResults(r.BSSs[0].Ifindex); err != nil {
+			foreign.Value = nil
+		}
+	}
+	m.read(kernel, r, foreign.Value, found)
+
+	if onRadar, _ := spectrum.Radar(r, r.Channel); onRadar {
+		etsi, _ := kernel.ETSI(wiphy) // if in doubt, it stays
+		m.withAir(r.Name, func(a *radioAir) { a.etsi = etsi })
+	}
+}
+
+// read hands r's survey on, with the scan of freqs that has just ended, if any.
+func (m *Monitor) read(kernel *nl80211.Client, r *model.Radio, freqs []int, found []nl80211.BSS) {
+	dump, _ := kernel.Survey(r.BSSs[0].Ifindex) // many drivers keep none
+	now, scan := m.clock(), survey.Scan{Freqs: freqs}
+	if len(found) > 0 {
+		own := ownAddresses(m.latest.Load())
+		for _, b := range found {
+			if !slices.Contains(own, b.BSSID) {
+				scan.Networks = append(scan.Networks, survey.ParseNetwork(b.BSSID, b.Freq, b.Signal, now-model.SecondsOf(b.Age), b.Elements))
+			}
+		}
+	}
+	m.withAir(r.Name, func(a *radioAir) {
+		for _, n := range scan.Networks {
+			m.meter.Announce(n.Neighbor)
+		}
+		a.Read(now, dump, scan)
+	})
+}
+
+// look takes the named radio to freq and back. Only the operator is spared the budget.
+func (m *Monitor) look(ctx context.Context, radio string, freq int, origin string) error {
+	kernel, err := m.sys.Kernel(system.Surveys)
+	if err != nil {
+		return err
+	}
+	m.surveying.Lock()
+	defer m.surveying.Unlock()
+
+	r, why := m.latest.Load().Radio(radio), "the radio has gone"
+	m.withAir(radio, func(a *radioAir) {
+		switch a.ours = freq; {
+		case r == nil:
+		case origin == model.Operator:
+			why = a.Unable(r)
+		default:
+			why = a.Homebound(r)
+		}
+	})
+	if why == "" && slices.ContainsFunc(m.stayHome, func(needed func() bool) bool { return needed() }) {
+		why = "it is needed on its channel"
+	}
+	if why != "" {
+		return gate.Refuse(model.Vetoed, "%s", why)
+	}
+
+	return m.sys.Gate.Do(ctx, gate.Change{
+		Origin: origin, Kind: model.KindScan, Subject: r.Name, Summary: "scan with " + r.Name, Routine: true,
+		Holds: gate.Holds{Radios: []string{r.Name}, Retunes: true, Turn: gate.Idle},
+	}, func() error {
+		scanning, cancel := context.WithTimeout(ctx, scanTimeout)
+		defer cancel()
+		began := m.clock()
+		found, err := kernel.Scan(scanning, r.BSSs[0].Ifindex, nl80211.ScanRequest{Freqs: []int{freq}})
+		now := m.clock()
+		if ctx.Err() != nil { // no fault of the driver's
+			return ctx.Err()
+		}
+		m.withAir(radio, func(a *radioAir) { a.Left(now, r, freq, (now - began).Duration(), err) })
+		if err == nil {
+			m.read(kernel, r, []int{freq}, found)
+		}
+		return err
+	})
+}
+
+// Look carries out l for origin, a plugin or the operator, and says how far it came.
+// It is an error if that was nowhere.
+func (m *Monitor) Look(ctx context.Context, l model.Look, origin string) (string, error) {
+	s := m.latest.Load()
+	if r := s.Radio(l.Radio); r != nil && len(l.Freqs) == 0 {
+		m.withAir(l.Radio, func(a *radioAir) { l.Freqs = a.Wanted(s, r) })
+		if len(l.Freqs) == 0 {
+			return "", gate.Refuse(model.Rejected, "no other channel is permitted")
+		}
+		l.Freqs = slices.Repeat(l.Freqs, (leastLooks+len(l.Freqs)-1)/len(l.Freqs))
+		l.Freqs = l.Freqs[:min(len(l.Freqs), model.MaxLooks)]
+	}
+	for i, freq := range l.Freqs {
+		err := m.look(ctx, l.Radio, freq, origin)
+		if err != nil && i == 0 {
+			return "", err
+		} else if err != nil {
+			return fmt.Sprintf("%d of %d looks: %v", i, len(l.Freqs), err), nil
+		}
+		wait.Sleep(ctx, homeTime)
+	}
+	return fmt.Sprintf("%d looks", len(l.Freqs)), nil
+}
+
+// CannotLook says why r would not look even for the operator, or returns "".
+func (m *Monitor) CannotLook(r *model.Radio) (why string) {
+	m.withAir(r.Name, func(a *radioAir) { why = a.Unable(r) })
+	return why
+}
+
+// ScanError says why the named radio's scans have stopped, if they failed, were
+// slow, or seem to have lost a client.
+func (m *Monitor) ScanError(radio string) (err error) {
+	m.withAir(radio, func(a *radioAir) {
+		if why := a.Trouble(); why != "" {
+			err = errors.New(why)
+		}
+	})
+	return err
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"smartap/core/config"
+	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/openwrt/wireless"
 )
@@ -30,6 +31,7 @@ type spare struct {
 // An inventory is what choosing a spare radio depends on.
 type inventory struct {
 	wanted     string // the option "monitor"
+	radios     []model.Radio
 	wiphys     []nl80211.Wiphy
 	interfaces []nl80211.Interface
 	served     map[string]bool
@@ -41,7 +43,7 @@ func (m *Monitor) inventory() inventory {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return inventory{
-		wanted: m.settings().Main.Monitor, wiphys: m.sys.Wiphys(), interfaces: m.ifaces,
+		wanted: m.settings().Main.Monitor, radios: m.latest.Load().Radios, wiphys: m.sys.Wiphys(), interfaces: m.ifaces,
 		served: maps.Clone(m.served), wireless: m.wireless.Config,
 		isUp: isUp,
 	}
@@ -67,7 +69,9 @@ func (inv inventory) pick() (spare, error) {
 			return spare{}, fmt.Errorf("%w: %s is not a monitor interface", ErrNoSpare, ifi.Name)
 		case named && inv.occupied(*w):
 			return spare{}, fmt.Errorf("%w: %s is on %s, which serves", ErrNoSpare, ifi.Name, w.Name)
-		case named, inv.wanted == "" && isMonitor && !inv.occupied(*w):
+		case named && !inv.hears(*w):
+			return spare{}, fmt.Errorf("%w: %s cannot hear a band that we serve", ErrNoSpare, w.Name)
+		case named, inv.wanted == "" && isMonitor && !inv.occupied(*w) && inv.hears(*w):
 			return spare{wiphy: *w, ifi: ifi}, nil
 		}
 	}
@@ -77,12 +81,16 @@ func (inv inventory) pick() (spare, error) {
 		return spare{}, fmt.Errorf("%w: %s has not come up", ErrNoSpare, inv.wanted)
 	}
 	for _, w := range inv.wiphys {
-		if slices.Contains(w.Types, nl80211.TypeMonitor) && !inv.occupied(w) {
+		if slices.Contains(w.Types, nl80211.TypeMonitor) && !inv.occupied(w) && inv.hears(w) {
 			return spare{wiphy: w, ifi: nl80211.Interface{Name: cmp.Or(inv.wanted, monitorName)}}, nil
 		}
 	}
 	return spare{}, ErrNoSpare
 }
+
+// hears reports whether w could measure anything. A radio that the user has turned
+// off is often of another band.
+func (inv inventory) hears(w nl80211.Wiphy) bool { return len(sweepList(inv.radios, w.Listen)) > 0 }
 
 // occupied reports whether w has other work, had some, or is about to. A radio
 // whose hostapd is starting or restarting has no interface, and is not spare.

@@ -11,6 +11,7 @@ import (
 	"smartap/core/airtime"
 	"smartap/core/capture"
 	"smartap/core/dot11"
+	"smartap/core/internal/survey"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
@@ -28,7 +29,7 @@ type spareState struct {
 	iface  string // empty unless it is listening
 	err    error  // why it is not
 	listen []int
-	survey surveyor
+	survey survey.Spare
 }
 
 // Capture describes the spare radio's work.
@@ -51,8 +52,9 @@ func (m *Monitor) Capture() Capture {
 
 // Sweep keeps a spare radio hopping over the channels, until ctx ends.
 func (m *Monitor) Sweep(ctx context.Context) error {
-	for last := ""; ; {
-		err := m.sweep(ctx)
+	for last, pause := "", retryPause; ; {
+		began := m.clock()
+		started, err := m.sweep(ctx)
 		if ctx.Err() != nil {
 			return nil
 		}
@@ -65,10 +67,21 @@ func (m *Monitor) Sweep(ctx context.Context) error {
 			m.log.Infof("not listening: %s", model.Printable(last))
 		}
 		m.refuseRequests()
-		if !wait.Sleep(ctx, retryPause) {
+		pause = nextPause(pause, started, (m.clock() - began).Duration())
+		if !wait.Sleep(ctx, pause) {
 			return nil
 		}
 	}
+}
+
+// nextPause returns the pause after a sweep. Bringing an interface up may boot
+// the chip, so each sweep that started a radio and soon failed doubles it.
+func nextPause(last time.Duration, started bool, lasted time.Duration) time.Duration {
+	const steady, longest = 30 * time.Second, 10 * time.Minute
+	if !started || lasted > steady {
+		return retryPause
+	}
+	return min(2*last, longest)
 }
 
 // A sweeper is one spell of work on one spare radio.
@@ -82,18 +95,22 @@ type sweeper struct {
 	tunedTo model.Channel
 }
 
-func (m *Monitor) sweep(ctx context.Context) error {
+// sweep picks a spare radio and listens with it, and reports whether there was one.
+func (m *Monitor) sweep(ctx context.Context) (started bool, err error) {
 	if !slices.ContainsFunc(m.latest.Load().Radios, func(r model.Radio) bool { return r.Channel.Freq != 0 }) {
-		return errNotServing
+		return false, errNotServing
 	}
 	if _, err := m.Kernel(); err != nil {
-		return err
+		return false, err
 	}
 	radio, err := m.inventory().pick()
 	if err != nil {
-		return err
+		return false, err
 	}
+	return true, m.sweepWith(ctx, radio)
+}
 
+func (m *Monitor) sweepWith(ctx context.Context, radio spare) error {
 	// An interface made on a connection of its own goes when that closes, even
 	// if we crash. And slow tuning holds up no one else's requests.
 	kernel, err := m.sys.DialSpare()
@@ -152,6 +169,7 @@ func (s *sweeper) run(ctx context.Context) error {
 		freq = round[next%len(round)]
 
 		// One channel may be forbidden; all of them cannot be.
+		began := s.clock()
 		if err := s.tune(widest(snap.Neighbors, freq)); err != nil {
 			if failures++; failures >= len(round) {
 				return err
@@ -159,11 +177,17 @@ func (s *sweeper) run(ctx context.Context) error {
 			continue
 		}
 		failures = 0
-		if err := s.dwell(time.Duration(s.settings().Channel.DwellMS)*time.Millisecond, nil); err != nil {
+		if err := s.dwell(dwellTime(s.settings().Channel.DwellMS, (s.clock()-began).Duration()), nil); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
+}
+
+// dwellTime returns how long to stay on a channel. Some USB adapters take most of
+// a second to tune, and would otherwise hardly listen at all.
+func dwellTime(settingMS int, tuning time.Duration) time.Duration {
+	return max(time.Duration(settingMS)*time.Millisecond, min(tuning, maxListen))
 }
 
 // check gives the radio up once it is no longer the one to use.
@@ -180,11 +204,14 @@ func (s *sweeper) check() error {
 		s.radio = radio
 	}
 
-	surveys, _ := s.kernel.Survey(s.radio.ifi.Index) // many drivers keep none
+	var dump []nl80211.Survey
+	if s.radio.wiphy.Features.ChannelSwitch { // brcmfmac has none, and retunes for a survey
+		dump, _ = s.kernel.Survey(s.radio.ifi.Index) // many drivers keep none
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.spare.listen = s.radio.wiphy.Listen
-	s.spare.survey.observe(s.reading(s.spare.survey.readAt, surveys))
+	s.spare.survey.Read(s.clock(), s.settings().Channel.Window, dump, s.loud)
 	return nil
 }
 

@@ -313,7 +313,7 @@ func (e *entry) radios(now model.Seconds) []model.PeerRadio {
 	var radios []model.PeerRadio
 	for _, r := range e.about.Radios {
 		l := load.Radios[r.Name]
-		radio := model.PeerRadio{Name: r.Name, Channel: r.Channel, Used: l.Used, Free: l.Free}
+		radio := model.PeerRadio{Name: r.Name, Channel: r.Channel, Used: l.Used, Free: l.Free, Air: l.Air}
 		for _, b := range r.BSS {
 			n, known := l.Stations[b.BSSID]
 			radio.BSS = append(radio.BSS, model.PeerBSS{

@@ -3,9 +3,11 @@ package neighbor
 import (
 	"maps"
 	"math"
+	"slices"
 
 	"smartap/core/model"
 	"smartap/core/peer"
+	"smartap/core/spectrum"
 )
 
 const loadMessage peer.Message[load] = "neighbor.load/1"
@@ -19,6 +21,9 @@ const (
 	loadStep               = 0.05
 )
 
+// maxReadings bounds the channels that one radio tells of.
+const maxReadings = 32
+
 // A load is how busy an AP is.
 type load struct {
 	Radios map[string]radioLoad `json:"radios"` // by name
@@ -30,6 +35,7 @@ type radioLoad struct {
 	Used     model.Maybe[float64] `json:"used"`
 	Free     model.Maybe[float64] `json:"free"`
 	Stations map[model.MAC]int    `json:"stations"` // by BSSID
+	Air      []model.Reading      `json:"air,omitempty"`
 }
 
 func (c *Cache) shareLoad(v view, neighbors []*entry) {
@@ -59,6 +65,7 @@ func (c *Cache) ownLoad() map[string]radioLoad {
 		used, busy := c.snap.Load(c.snap.Radio(r.Name))
 		l.Used = model.Maybe[float64]{Value: math.Round(used.Value*100) / 100, Known: used.Known}
 		l.Free = model.Maybe[float64]{Value: math.Round((1-busy.Value)*100) / 100, Known: busy.Known}
+		l.Air = readings(c.snap.Radio(r.Name), used.Value)
 		for _, b := range r.BSS {
 			l.Stations[b.BSSID] = 0
 			for _, st := range c.snap.Stations {
@@ -70,6 +77,24 @@ func (c *Cache) ownLoad() map[string]radioLoad {
 		radios[r.Name] = l
 	}
 	return radios
+}
+
+// readings returns the current measurements of r's band. used is the airtime of
+// its own clients, which a peer would meet too.
+func readings(r *model.Radio, used float64) (list []model.Reading) {
+	for _, l := range r.Air {
+		c := model.Channel20(l.Freq)
+		// With counters alone, the busy time already holds what spills over from next door.
+		busy := l.Busy
+		if l.Load.Known {
+			busy = spectrum.Interference(r.Air, c, 1)
+		}
+		if busy.Known && len(list) < maxReadings {
+			share := min(busy.Value+used*spectrum.Overlap(r.Channel, c, 1), 1)
+			list = append(list, model.Reading{Freq: l.Freq, Busy: math.Round(share*100) / 100})
+		}
+	}
+	return list
 }
 
 // like reports whether l and o are too alike to be worth a message.
@@ -86,7 +111,8 @@ func (c *Cache) serveLoad(from string, l load) {
 		return m
 	}
 	for name, r := range l.Radios {
-		l.Radios[name] = radioLoad{share(r.Used), share(r.Free), r.Stations}
+		air := slices.DeleteFunc(slices.Clone(r.Air[:min(len(r.Air), maxReadings)]), func(a model.Reading) bool { return a.Busy < 0 || a.Busy > 1 })
+		l.Radios[name] = radioLoad{share(r.Used), share(r.Free), r.Stations, air}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

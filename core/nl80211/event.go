@@ -2,6 +2,7 @@ package nl80211
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -73,6 +74,7 @@ type Event struct {
 	Cookie  uint64
 	Acked   bool
 	Data    []byte
+	Freqs   []int // that a scan covered
 }
 
 // Events reports, in order, what happens from now on. Each call has a socket
@@ -148,6 +150,12 @@ func parseEvent(cmd uint8, a attrs) Event {
 	case unix.NL80211_CMD_RADAR_DETECT:
 		if what, ok := a.uint(unix.NL80211_ATTR_RADAR_EVENT).Get(); ok && what == unix.NL80211_RADAR_DETECTED {
 			ev.Kind = RadarDetected
+		}
+	case unix.NL80211_CMD_NEW_SCAN_RESULTS:
+		for _, freq := range a.get(unix.NL80211_ATTR_SCAN_FREQUENCIES).all() {
+			if len(freq) == 4 {
+				ev.Freqs = append(ev.Freqs, int(binary.NativeEndian.Uint32(freq)))
+			}
 		}
 	case unix.NL80211_CMD_NEW_STATION:
 		ev.Data = a.bytes(unix.NL80211_ATTR_IE)

@@ -10,6 +10,9 @@ import (
 
 // A Survey holds a driver's counters for one channel, as it gave them. Most
 // drivers let them grow, but some clear them on a read, a scan or a switch.
+//
+// Those of mt7915 can leap to more than a Duration holds. They then wrap, which
+// keeps the difference of two readings right.
 type Survey struct {
 	Freq  int
 	InUse bool             // the radio is on this channel
@@ -37,14 +40,18 @@ func (c *Client) Survey(ifindex int) ([]Survey, error) {
 
 func parseSurvey(a attrs) Survey {
 	info := a.get(unix.NL80211_ATTR_SURVEY_INFO)
+	counter := func(typ uint16) model.Maybe[time.Duration] {
+		ms := info.uint(typ)
+		return model.Maybe[time.Duration]{Value: time.Duration(ms.Value) * time.Millisecond, Known: ms.Known}
+	}
 	return Survey{
 		Freq:   info.int(unix.NL80211_SURVEY_INFO_FREQUENCY),
 		InUse:  info.has(unix.NL80211_SURVEY_INFO_IN_USE),
 		Noise:  info.dBm(unix.NL80211_SURVEY_INFO_NOISE),
-		Active: info.duration(unix.NL80211_SURVEY_INFO_TIME, time.Millisecond),
-		Busy:   info.duration(unix.NL80211_SURVEY_INFO_TIME_BUSY, time.Millisecond),
-		Rx:     info.duration(unix.NL80211_SURVEY_INFO_TIME_RX, time.Millisecond),
-		OwnRx:  info.duration(unix.NL80211_SURVEY_INFO_TIME_BSS_RX, time.Millisecond),
-		Tx:     info.duration(unix.NL80211_SURVEY_INFO_TIME_TX, time.Millisecond),
+		Active: counter(unix.NL80211_SURVEY_INFO_TIME),
+		Busy:   counter(unix.NL80211_SURVEY_INFO_TIME_BUSY),
+		Rx:     counter(unix.NL80211_SURVEY_INFO_TIME_RX),
+		OwnRx:  counter(unix.NL80211_SURVEY_INFO_TIME_BSS_RX),
+		Tx:     counter(unix.NL80211_SURVEY_INFO_TIME_TX),
 	}
 }

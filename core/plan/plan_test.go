@@ -119,7 +119,7 @@ func TestAnInsistentPluginIsBudgeted(t *testing.T) {
 			at = append(at, b.s.Now)
 		}
 	}
-	if len(at) != 24 || at[1]-at[0] != 600 || at[12]-at[0] != day {
+	if len(at) != 8 || at[1]-at[0] != 600 || at[4]-at[0] != day {
 		t.Errorf("in two days it switched at %v", at)
 	}
 }

@@ -20,17 +20,52 @@ type Policy struct {
 }
 
 // Choices returns the blocks of r's width, other than its own, that p permits.
+//
+// At 2.4 GHz short scans cannot tell a channel from the one beside it, so a radio
+// that relies on them keeps to 1, 6 and 11, unless the user has named others.
 func (p Policy) Choices(snap *model.Snapshot, r *model.Radio) []model.Channel {
+	coarse := (r.Source == model.SourceSurvey || r.Source == model.SourceNone) && !p.names(r.Channel.Band()) && len(r.Listed) == 0
 	return slices.DeleteFunc(Blocks(r.Allowed, r.Channel.Width), func(c model.Channel) bool {
-		return c == r.Channel || p.Permits(snap, r, c) != nil
+		return c == r.Channel || coarse && OffGrid(c) || p.Permits(snap, r, c) != nil
 	})
+}
+
+// OffGrid reports whether c is a 2.4 GHz channel other than 1, 6 and 11.
+func OffGrid(c model.Channel) bool {
+	n := c.Number()
+	return c.Band() == model.Band2G && n != 1 && n != 6 && n != 11
+}
+
+func (p Policy) names(band model.Band) bool {
+	return slices.ContainsFunc(p.Channels, func(freq int) bool { return model.BandOf(freq) == band })
+}
+
+// Unfit says why p would never choose the channel that r is on, or returns nil. A
+// channel that the user has listed is fit.
+func (p Policy) Unfit(r *model.Radio) error {
+	if slices.Contains(p.Channels, r.Channel.Freq) || slices.Contains(r.Listed, r.Channel.Freq) {
+		return nil
+	}
+	nobody, power := &model.Snapshot{}, maxPower(r, r.Channel)
+	if err := p.Permits(nobody, r, r.Channel); err != nil {
+		return err
+	}
+	if power == 0 || !slices.ContainsFunc(r.Allowed, func(f model.Frequency) bool { return f.MaxPower > power+maxPowerLoss }) {
+		return nil
+	}
+	for _, c := range p.Choices(nobody, r) {
+		if loss := maxPower(r, c) - power; loss > maxPowerLoss {
+			return fmt.Errorf("the channel allows %d dB less power", loss)
+		}
+	}
+	return nil
 }
 
 // Permits says why automatic selection may not put r on the legal channel c, or
 // returns nil. A plugin filters by it, and the arbiter enforces it.
 func (p Policy) Permits(snap *model.Snapshot, r *model.Radio, c model.Channel) error {
 	dfs, unchecked := Radar(r, c)
-	named := slices.ContainsFunc(p.Channels, func(freq int) bool { return model.BandOf(freq) == c.Band() })
+	named := p.names(c.Band())
 	switch {
 	case dfs && !p.DFS:
 		return errors.New("the channel is shared with radar")

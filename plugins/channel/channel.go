@@ -5,38 +5,65 @@
 // channel appears it becomes the candidate, and a random timer starts. The
 // switch is proposed only if the candidate stays good until the timer ends. The
 // randomness keeps neighbours who run the same algorithm from jumping together.
+//
+// The thesis has a spare radio. Without one the figures are estimates, so the
+// candidate is looked at again while the timer runs, the gain must exceed its
+// uncertainty, and a move that made things worse is undone.
 package channel
 
 import (
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
 
 	"smartap/core/model"
 	"smartap/core/option"
+	"smartap/core/spectrum"
 )
 
-// period is the time between two looks at the channels: about one sweep.
-const period model.Seconds = 0.9
+const (
+	// period is the time between two passes over the channels: about one sweep.
+	period model.Seconds = 0.9
+	// confirmations is how many looks a candidate gets, spread over its timer. A
+	// wide one gets a look at each of its parts, if those are more.
+	confirmations               = 4
+	confirmedFor  model.Seconds = 30 * 60
+	// doubt is the share of the standard error that is taken off a gain.
+	doubt = 0.5
+)
 
 // Plugin implements sdk.Plugin.
 type Plugin struct {
-	settings   Settings
-	random     func() float64
-	next       model.Seconds
-	candidates map[string]candidate // by radio
+	settings Settings
+	random   func() float64
+	next     model.Seconds
+	radios   map[string]*radio
+}
+
+// A radio is what the plugin remembers of one.
+type radio struct {
+	candidate      model.Maybe[candidate]
+	restUntil      model.Seconds // after looks that were spent for nothing
+	confirmedUntil model.Seconds
+	moves
 }
 
 type candidate struct {
-	channel model.Channel
-	due     model.Seconds
+	channel   model.Channel
+	from, due model.Seconds
+	looks     int
+	confirmed bool // lately, for a switch that was then refused
 }
 
 // New returns the plugin with its default settings.
-func New() *Plugin {
+func New() *Plugin { return NewSeeded(rand.Uint64()) }
+
+// NewSeeded is like [New], but draws the same timers for the same seed.
+func NewSeeded(seed uint64) *Plugin {
 	defaults, _ := ParseSettings(nil)
-	return &Plugin{settings: defaults, random: rand.Float64, candidates: make(map[string]candidate)}
+	return &Plugin{settings: defaults, random: rand.New(rand.NewPCG(seed, 0)).Float64, radios: make(map[string]*radio)}
 }
 
 // Configure implements sdk.Plugin.
@@ -44,7 +71,9 @@ func (p *Plugin) Configure(options []option.Value) error {
 	s, err := ParseSettings(options)
 	if err == nil {
 		p.settings = s
-		clear(p.candidates)
+		for _, r := range p.radios {
+			r.candidate, r.restUntil = model.Maybe[candidate]{}, 0
+		}
 	}
 	return err
 }
@@ -55,11 +84,15 @@ func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 		return nil
 	}
 	p.next = s.Now + period
-	maps.DeleteFunc(p.candidates, func(name string, _ candidate) bool { return s.Radio(name) == nil })
+	maps.DeleteFunc(p.radios, func(name string, _ *radio) bool { return s.Radio(name) == nil })
 
 	var proposals []model.Proposal
 	for i := range s.Radios {
-		if proposal, ok := p.step(s, &s.Radios[i]); ok {
+		r := &s.Radios[i]
+		if p.radios[r.Name] == nil {
+			p.radios[r.Name] = &radio{}
+		}
+		if proposal, ok := p.step(s, r, p.radios[r.Name]); ok {
 			proposals = append(proposals, proposal)
 		}
 	}
@@ -67,59 +100,142 @@ func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 }
 
 // step is one pass of the algorithm's main loop for r.
-func (p *Plugin) step(s *model.Snapshot, r *model.Radio) (model.Proposal, bool) {
-	pending, waiting := p.candidates[r.Name]
-	delete(p.candidates, r.Name)
-
-	here, ok := p.maySwitch(s, r)
-	if !ok {
-		return model.Proposal{}, false
-	}
-	ranked := p.settings.Rank(s, r)
-	best := ranked[0] // it holds the current channel at least
-	if !waiting {
-		hold := p.settings.HoldMin + model.Seconds(p.random())*(p.settings.HoldMax-p.settings.HoldMin)
-		pending = candidate{channel: best.Channel, due: s.Now + hold}
-	}
-
-	i := slices.IndexFunc(ranked, func(c Choice) bool { return c.Channel == pending.channel })
-	if i < 0 || !p.maySwitchTo(ranked[i], here, best) {
-		return model.Proposal{}, false
-	}
-	if s.Now < pending.due {
-		p.candidates[r.Name] = pending
-		return model.Proposal{}, false
-	}
-	return p.propose(r, here, ranked[i]), true
-}
-
-// maySwitch reports whether r has cause to move at all, and how it fares now.
 //
 // The thesis tests for real-time traffic here. We leave that veto to the
 // arbiter, which sees a fresher snapshot and puts the reason in the history.
-func (p *Plugin) maySwitch(s *model.Snapshot, r *model.Radio) (Choice, bool) {
+func (p *Plugin) step(s *model.Snapshot, r *model.Radio, past *radio) (model.Proposal, bool) {
+	pending, waiting := past.candidate.Get()
+	past.candidate = model.Maybe[candidate]{}
+	past.follow(s.Now, r)
 	if !r.Up || r.Measuring || r.Tied != "" || s.Now < r.Since+p.settings.MinStay {
-		return Choice{}, false
+		return model.Proposal{}, false
 	}
-	here, known := p.settings.Rate(s, r, r.Channel)
-	return here, known && here.Cost >= p.settings.GoodEnough
-}
 
-// maySwitchTo reports whether c is near the best and well ahead of here.
-func (p *Plugin) maySwitchTo(c, here, best Choice) bool {
-	return c.Cost <= best.Cost+p.settings.Tolerance && here.Cost-c.Cost >= p.settings.MinGain
-}
+	options := p.options(s, r, past)
+	i := slices.IndexFunc(options, func(o move) bool { return o.to.Channel == pending.channel })
+	if waiting && len(options) == 0 && pending.looks > 0 {
+		past.restUntil = s.Now + p.settings.MinStay
+	}
+	if len(options) == 0 || waiting && i < 0 {
+		return model.Proposal{}, false
+	}
+	if !waiting {
+		hold := p.settings.HoldMin + model.Seconds(p.random())*(p.settings.HoldMax-p.settings.HoldMin)
+		i, pending = 0, candidate{channel: options[0].to.Channel, from: s.Now, due: s.Now + hold}
+		pending.confirmed = past.asked.Value.to.Channel == pending.channel && s.Now < past.confirmedUntil
+	}
 
-func (p *Plugin) propose(r *model.Radio, from, to Choice) model.Proposal {
-	reason := fmt.Sprintf("interference is %.0f%% on channel %v and %.0f%% on channel %v",
-		100*from.Interference, from.Channel, 100*to.Interference, to.Channel)
-	if from.Cost-from.Interference > to.Cost-to.Interference {
-		reason += ", which is further from our peers' channels"
+	m := options[i]
+	look := pending.look(s.Now, r)
+	switch {
+	case look != nil:
+		past.candidate = model.Known(pending)
+		return model.Proposal{Reason: fmt.Sprintf("channel %v may be better", pending.channel), Look: look}, true
+	case s.Now < pending.due:
+		past.candidate = model.Known(pending)
+		return model.Proposal{}, false
+	case !m.sure:
+		past.restUntil = s.Now + p.settings.MinStay
+		return model.Proposal{}, false
+	}
+	if past.asked = model.Known(m); pending.looks > 0 {
+		past.confirmedUntil = s.Now + confirmedFor
 	}
 	return model.Proposal{
-		Reason:    reason,
-		Value:     from.Cost - to.Cost,
-		Threshold: p.settings.MinGain,
-		Switch:    &model.Switch{Radio: r.Name, Channel: to.Channel},
+		Reason: m.reason(), Value: m.gain, Threshold: m.threshold,
+		Switch: &model.Switch{Radio: r.Name, Channel: m.to.Channel},
+	}, true
+}
+
+// look returns the look at c that is due, if r needs one and can take it. On a
+// radio that is never idle, what is known must do.
+func (c *candidate) look(now model.Seconds, r *model.Radio) *model.Look {
+	const result = 2 // s until a look shows in the snapshot
+	parts := spectrum.Subchannels(c.channel)
+	n := max(confirmations, len(parts))
+	if r.Source == model.SourceMonitor || r.Source == "" || r.Homebound != "" || c.confirmed || c.looks == n ||
+		now < c.from+(c.due-c.from)*model.Seconds(c.looks)/model.Seconds(n) {
+		return nil
 	}
+	c.looks, c.due = c.looks+1, max(c.due, now+result)
+	return &model.Look{Radio: r.Name, Freqs: []int{parts[c.looks%len(parts)]}}
+}
+
+// A move is a switch that there is cause for.
+type move struct {
+	from, to        Choice
+	now             float64 // the interference measured on from
+	gain, threshold float64
+	sure            bool // the gain is beyond doubt, or beside the point
+
+	undo  bool
+	unfit error // why from would never be chosen
+}
+
+// options returns the moves that r has cause to make, best first. They are all
+// within the tolerance of the best.
+func (p *Plugin) options(s *model.Snapshot, r *model.Radio, past *radio) []move {
+	set := &p.settings
+	now, measured := spectrum.Interference(r.Air, r.Channel, set.Power).Get()
+	here, _ := set.Rate(s, r, r.Channel)
+	m := move{from: here, now: now, threshold: set.MinGain}
+	if !r.Switched && r.Pinned == "" {
+		m.unfit = set.Policy().Unfit(r)
+	}
+	if m.unfit == nil {
+		if !measured {
+			return nil
+		}
+		if undo, ok := past.regret(s, r, set, m); ok {
+			return []move{undo}
+		}
+		if here.Cost < set.GoodEnough || s.Now < past.restUntil {
+			return nil
+		}
+		if r.Source == model.SourceSurvey {
+			m.threshold = past.price(set)
+		}
+	}
+
+	ranked := slices.DeleteFunc(set.Rank(s, r), func(c Choice) bool { return c.Channel == r.Channel })
+	for i := range ranked {
+		ranked[i].Cost += past.grudge(s.Now, ranked[i].Channel)
+	}
+	slices.SortStableFunc(ranked, byMerit)
+	if len(ranked) == 0 && m.unfit != nil { // as on a DFS channel, from which it cannot look
+		for _, c := range set.Policy().Choices(s, r) {
+			ranked = append(ranked, Choice{Channel: c, Cost: peerCost(s, r, c, set.Power)})
+		}
+		slices.SortStableFunc(ranked, byMerit)
+	}
+
+	var options []move
+	for _, c := range ranked {
+		m.to, m.gain = c, here.Cost-c.Cost
+		m.sure = m.unfit != nil || m.gain-doubt*math.Hypot(here.Error, c.Error) >= m.threshold
+		if c.Cost <= ranked[0].Cost+set.Tolerance && (m.unfit != nil || m.gain >= m.threshold) {
+			options = append(options, m)
+		}
+	}
+	return options
+}
+
+func (m move) reason() string {
+	switch {
+	case m.unfit != nil:
+		return fmt.Sprintf("hostapd started it on channel %v, and %v", m.from.Channel, m.unfit)
+	case m.undo:
+		return fmt.Sprintf("the last move made things worse: interference is %.0f%% on channel %v and was %.0f%% on channel %v",
+			100*m.now, m.from.Channel, 100*m.to.Interference, m.to.Channel)
+	}
+	about := ""
+	if m.to.Error > 0 {
+		about = "about "
+	}
+	reason := fmt.Sprintf("interference is %.0f%% on channel %v and %s%.0f%% on channel %v",
+		100*m.now, m.from.Channel, about, 100*m.to.Interference, m.to.Channel)
+	if m.from.Cost-m.from.Interference > m.to.Cost-m.to.Interference {
+		reason += ", which is further from our peers' channels"
+	}
+	return reason
 }

@@ -12,6 +12,10 @@ import (
 // between them disturbs two of the three, so it has to be clearly better.
 const offGrid = 0.04
 
+// habit is the weight of what a channel is usually like, against that of the next
+// minutes. A radio switches a few times a day, so it has to live with its choice.
+const habit = 0.4
+
 // A Choice is a channel that a radio could use.
 type Choice struct {
 	Channel      model.Channel
@@ -19,12 +23,18 @@ type Choice struct {
 	// Cost is what selection minimises: the interference, plus what using the
 	// channel would do to our peers.
 	Cost float64
+	// Error is the standard error of both, where they are estimates from looks.
+	Error float64
 }
 
 // Rate returns the choice c for r, unless its interference is unknown.
 func (s Settings) Rate(snap *model.Snapshot, r *model.Radio, c model.Channel) (Choice, bool) {
-	m, ok := spectrum.Interference(r.Air, c, s.Power).Get()
-	return Choice{Channel: c, Interference: m, Cost: m + peerCost(snap, r, c, s.Power)}, ok
+	soon, usual, ok := spectrum.Forecast(r.Air, c, s.Power)
+	m := soon.Mean + habit*(usual.Mean-soon.Mean)
+	return Choice{
+		Channel: c, Interference: m, Cost: m + peerCost(snap, r, c, s.Power),
+		Error: soon.Error + habit*(usual.Error-soon.Error),
+	}, ok
 }
 
 // Rank returns r's current channel and those it may move to, best first. It
@@ -39,13 +49,16 @@ func (s Settings) Rank(snap *model.Snapshot, r *model.Radio) []Choice {
 			choices = append(choices, choice)
 		}
 	}
-	slices.SortStableFunc(choices, func(a, b Choice) int { return cmp.Compare(a.merit(), b.merit()) })
+	slices.SortStableFunc(choices, byMerit)
 	return choices
 }
 
+// merit prefers, of two channels that are alike, the one that is better known.
 func (c Choice) merit() float64 {
-	if n := c.Channel.Number(); c.Channel.Band() == model.Band2G && n != 1 && n != 6 && n != 11 {
-		return c.Cost + offGrid
+	if spectrum.OffGrid(c.Channel) {
+		return c.Cost + c.Error/2 + offGrid
 	}
-	return c.Cost
+	return c.Cost + c.Error/2
 }
+
+func byMerit(a, b Choice) int { return cmp.Compare(a.merit(), b.merit()) }

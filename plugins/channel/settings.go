@@ -35,7 +35,7 @@ func ParseSettings(values []option.Value) (Settings, error) {
 	s := Settings{
 		Window: 150, DwellMS: 100, Scan: true, Power: spectrum.DefaultPower,
 		GoodEnough: 0.1, MinGain: 0.1, Tolerance: 0.05,
-		MinStay: 600, HoldMin: 30, HoldMax: 90, MaxSwitches: 12,
+		MinStay: 600, HoldMin: 30, HoldMax: 90, MaxSwitches: 4,
 	}
 	if err := s.Options().Apply(values); err != nil {
 		return s, err

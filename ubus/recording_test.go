@@ -7,11 +7,11 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
-	"os"
 	"slices"
 	"testing"
 	"time"
 
+	"smartap/test/need"
 	"smartap/ubus/internal/wire"
 )
 
@@ -30,10 +30,7 @@ type scenario struct {
 
 func recording(t *testing.T) []scenario {
 	t.Helper()
-	data, err := os.ReadFile("../../shared/openwrt/ubus-wire.json")
-	if err != nil {
-		t.Skipf("no recording: %v", err)
-	}
+	data := need.SharedFile(t, "openwrt/ubus-wire.json")
 	var file struct{ Scenarios []scenario }
 	if err := json.Unmarshal(data, &file); err != nil || len(file.Scenarios) == 0 {
 		t.Fatalf("%d scenarios, error %v", len(file.Scenarios), err)

@@ -12,6 +12,7 @@ import (
 
 	"smartap/core/dot11"
 	"smartap/test/frames"
+	"smartap/test/need"
 )
 
 const loopback = 1
@@ -28,7 +29,7 @@ func newAir(t testing.TB) *air {
 	t.Helper()
 	runtime.LockOSThread() // for good, so that the thread ends with the test
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-		t.Skipf("cannot make a network namespace (try under unshare -r): %v", err)
+		need.Missing(t, "cannot make a network namespace (try under unshare -r): %v", err)
 	}
 	a := &air{TB: t}
 	var err error

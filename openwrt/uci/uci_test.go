@@ -16,6 +16,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"smartap/openwrt/uci"
+	"smartap/test/need"
 )
 
 const sample = `# Settings
@@ -133,10 +134,7 @@ func TestReadError(t *testing.T) {
 }
 
 func TestAgreesWithRecordedUCI(t *testing.T) {
-	data, err := os.ReadFile("../../../shared/openwrt/uci-cases.json")
-	if err != nil {
-		t.Skipf("no recorded cases: %v", err)
-	}
+	data := need.SharedFile(t, "openwrt/uci-cases.json")
 	var cases []struct {
 		Name, Input string
 		Export      struct {

@@ -12,6 +12,7 @@ import (
 
 	"smartap/core/model"
 	"smartap/core/nl80211"
+	"smartap/test/need"
 )
 
 const ms = time.Millisecond
@@ -21,7 +22,7 @@ func table(t *testing.T, prefix string) (rows [][]string) {
 	t.Helper()
 	paths, _ := filepath.Glob("../../../shared/counters/" + prefix + "*.txt")
 	if len(paths) == 0 {
-		t.Skip("the public dumps are not in ../shared/counters")
+		need.Missing(t, "the public dumps are not in ../shared/counters")
 	}
 	text, err := os.ReadFile(paths[0])
 	if err != nil {

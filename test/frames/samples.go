@@ -5,10 +5,10 @@ import (
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
+
+	"smartap/test/need"
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
@@ -16,15 +16,10 @@ import (
 )
 
 // Samples returns the paths of the public captures in ../shared/captures, beside
-// the repository. It skips the test if they are absent.
+// the repository.
 func Samples(t testing.TB) []string {
 	t.Helper()
-	_, here, _, _ := runtime.Caller(0)
-	paths, _ := filepath.Glob(filepath.Join(filepath.Dir(here), "../../../shared/captures/*.pcap*"))
-	if len(paths) == 0 {
-		t.Skip("the public captures are not in ../shared/captures")
-	}
-	return paths
+	return need.Shared(t, "captures/*.pcap*")
 }
 
 // Radiotap returns the frames of the capture at path, or none if they do not

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"smartap/core/model"
+	"smartap/test/need"
 )
 
 var (
@@ -41,7 +42,7 @@ type rig struct {
 func newRig(t testing.TB) *rig {
 	runtime.LockOSThread() // for good: the thread ends with the test, and the namespace with it
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-		t.Skipf("cannot make a network namespace: %v", err)
+		need.Missing(t, "cannot make a network namespace: %v", err)
 	}
 	script := `link add sw0 type bridge mcast_snooping 0
 		link add wifi type veth peer name air
@@ -55,7 +56,7 @@ func newRig(t testing.TB) *rig {
 	ip := exec.Command("ip", "-batch", "-")
 	ip.Stdin = strings.NewReader(script)
 	if out, err := ip.CombinedOutput(); err != nil {
-		t.Skipf("cannot make a bridge: %v: %s", err, out)
+		need.Missing(t, "cannot make a bridge: %v: %s", err, out)
 	}
 	link := func(name string) *net.Interface {
 		ifi, err := net.InterfaceByName(name)

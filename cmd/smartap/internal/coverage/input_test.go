@@ -4,11 +4,12 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/json"
-	"os"
 	"reflect"
 	"regexp"
 	"strings"
 	"testing"
+
+	"smartap/test/need"
 
 	"golang.org/x/text/encoding/unicode"
 )
@@ -135,11 +136,7 @@ func TestGPX(t *testing.T) {
 
 func TestPublicSurveys(t *testing.T) {
 	open := func(name string) *bytes.Reader {
-		b, err := os.ReadFile("../../../../../shared/surveys/" + name)
-		if err != nil {
-			t.Skip("the public surveys are not in ../shared/surveys")
-		}
-		return bytes.NewReader(b)
+		return bytes.NewReader(need.SharedFile(t, "surveys/"+name))
 	}
 	for name, want := range map[string][4]int{ // APs, and rows used, not Wi-Fi and unreadable
 		"wigle14-marauder-bucharest.csv": {4361, 4421, 0, 0},

@@ -5,10 +5,16 @@ LAB = go run ./test/lab/cmd/lab
 # The example plugin is a module of its own, as an outside one would be.
 MODULES := . docs/home
 
+CACHE := $(abspath $(shell go env GOCACHE)/../smartap)
 LINTER_VERSION := v2.15.0
-LINTER := $(shell go env GOCACHE)/../smartap/golangci-lint-$(LINTER_VERSION)/golangci-lint
+LINTER := $(CACHE)/golangci-lint-$(LINTER_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := $(CACHE)/apidiff-$(APIDIFF_VERSION)/apidiff
 
-.PHONY: build demo lab test test-unit test-lab lint vet bench bench-host bench-lab clean
+RELEASE := 0887f28
+RELEASED := $(CACHE)/release-$(RELEASE)
+
+.PHONY: build demo lab test test-unit test-lab test-release lint vet bench bench-host bench-lab clean
 
 build:
 	$(GO_BUILD) -o build/ ./cmd/smartapd ./cmd/smartap
@@ -28,10 +34,19 @@ test: test-unit test-lab
 # The race detector is the one thing that needs a C compiler.
 test-unit:
 	$(call need,gcc,gcc libc6-dev)
+	$(call need,ip,iproute2)
 	for m in $(MODULES); do go -C $$m test -race ./... || exit; done
 
 test-lab:
 	$(LAB) -quick
+
+# What was promised to the users of the last release still holds.
+test-release: $(APIDIFF)
+	test -d $(RELEASED) || { mkdir -p $(RELEASED).new && git archive $(RELEASE) | tar -xC $(RELEASED).new && mv $(RELEASED).new $(RELEASED); }
+	go test -count=1 ./test/release -release $(RELEASED) -apidiff $(APIDIFF)
+
+$(APIDIFF):
+	GOBIN="$(@D)" go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 vet:
 	for m in $(MODULES); do go -C $$m vet -tags lab ./... || exit; done

@@ -55,7 +55,7 @@ uninstall:
 # Big-endian, 32-bit MIPS: whatever reads bytes from a file, a socket or the air.
 
 MIPS_TESTS := ./openwrt/uci ./openwrt/wireless ./ubus ./core/internal/ubusapi \
-	./core/nl80211 ./core/hostapd ./core/dot11 ./core/peer/internal/secure
+	./core/nl80211 ./core/hostapd ./core/dot11 ./core/peer/internal/secure ./core/internal/stations
 
 test-mips:
 	$(call need,qemu-mips,qemu-user)

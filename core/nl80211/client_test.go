@@ -309,3 +309,22 @@ func FuzzReplies(f *testing.F) {
 		}
 	})
 }
+
+func TestRadiosOfOneWiphy(t *testing.T) {
+	radio := func(n uint16, low, high, interfaces uint32) []byte {
+		return nla(n, []byte(join(
+			nla(unix.NL80211_WIPHY_RADIO_ATTR_FREQ_RANGE, nla(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_START, low*1000), nla(unix.NL80211_WIPHY_RADIO_FREQ_ATTR_END, high*1000)),
+			nla(unix.NL80211_WIPHY_RADIO_ATTR_INTERFACE_COMBINATION, nla(unix.NL80211_IFACE_COMB_MAXNUM, interfaces)))))
+	}
+	w := parseWiphys([]attrs{join(
+		nla(unix.NL80211_ATTR_WIPHY, uint32(0)),
+		nla(unix.NL80211_ATTR_SUPPORTED_COMMANDS, nla(1, uint32(unix.NL80211_CMD_START_AP)), nla(2, uint32(unix.NL80211_CMD_CHANNEL_SWITCH))),
+		nla(unix.NL80211_ATTR_WIPHY_RADIOS, radio(0, 5150, 5350, 19), radio(1, 5470, 5895, 16)))})[0]
+	w.Serve[model.Band5G] = []model.Frequency{{Freq: 5180}, {Freq: 5320}, {Freq: 5500}, {Freq: 5745}}
+	high := w.Radio(5745)
+	same(t, high.Serve[model.Band5G], nil, []model.Frequency{{Freq: 5500}, {Freq: 5745}})
+	same(t, high.Combinations, nil, []Combination{{Max: 16}})
+	if len(w.Radio(5180).Serve[model.Band5G]) != 2 || len(w.Serve[model.Band5G]) != 4 || !w.Features.ChannelSwitch {
+		t.Errorf("got %+v", w)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -193,4 +194,13 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("found a radio: %v, among %d", ok, len(c.Radios))
 		}
 	})
+}
+
+func TestEveryNameOfTheListOfChannels(t *testing.T) {
+	for _, name := range []string{"channels", "chanlist", "channel_list"} {
+		c, err := Parse(strings.NewReader("config wifi-device 'radio0'\nlist " + name + " '1'\nlist " + name + " '11'\n"))
+		if err != nil || !slices.Equal(c.Radios[0].Channels, []int{1, 11}) {
+			t.Errorf("%s: got %+v, %v", name, c.Radios, err)
+		}
+	}
 }

@@ -11,10 +11,11 @@ import (
 type Cost = time.Duration
 
 // Every client has one bucket, whoever disturbs it. The sizes allow a
-// disconnection an hour, or three invitations in a row, and after either leave
-// room to measure and move the client.
+// disconnection an hour, or three invitations in a row. The reserve is for
+// requests alone, so that after either the client can be measured and moved.
 const (
-	bucketSize = 80 * time.Minute
+	bucketSize = 90 * time.Minute
+	reserve    = 10 * time.Minute
 
 	Disconnection Cost = 70 * time.Minute
 	Invitation    Cost = 25 * time.Minute // to another BSS, which it gains nothing by at once
@@ -32,14 +33,21 @@ func (g *Gate) Spend(client model.MAC, cost Cost) error {
 }
 
 func (g *Gate) spend(client model.MAC, cost Cost) error {
-	if !g.buckets.Take(client, cost, bucketSize) {
+	if !g.buckets.Take(client, cost, limit(cost)) {
 		return ErrBudget
 	}
 	return nil
 }
 
+func limit(cost Cost) Cost {
+	if cost > Request {
+		return bucketSize - reserve
+	}
+	return bucketSize
+}
+
 // Affords reports whether Spend would succeed.
-func (g *Gate) Affords(client model.MAC, cost Cost) bool { return g.Debt(client)+cost <= bucketSize }
+func (g *Gate) Affords(client model.MAC, cost Cost) bool { return g.Debt(client)+cost <= limit(cost) }
 
 // Debt returns what is missing from the bucket of client.
 func (g *Gate) Debt(client model.MAC) Cost {

@@ -12,6 +12,7 @@ import (
 	"smartap/core/model"
 	"smartap/plugins/sdk/sdktest"
 	"smartap/test/lab"
+	"smartap/test/lab/medium"
 )
 
 // The guide's example, built as an outside module, takes a radio home once a
@@ -75,5 +76,47 @@ config plugin 'home'
 	for _, command := range []string{"status", "channels", "stations", "neighbors", "events", "doctor"} {
 		out, _ := d.CLI(command)
 		l.Logf("smartap %s\n%s", command, out)
+	}
+}
+
+// With every bundled plugin off, on a router without a spare radio, outside ones
+// are shown the other channels and the calls, are obeyed, and are vetoed.
+//
+//lab:build docs/home
+//lab:build test/plugins/voice
+func TestOutsideReplaces(t *testing.T) {
+	const (
+		bundled = "config plugin mobility\noption enabled 0\nconfig plugin qos\noption enabled 0\n" +
+			"config plugin channel\noption enabled 0\noption window 4\noption min_stay 0\n"
+		outside = "config plugin home\noption path /usr/bin/home\noption channel 11\noption wait 2\n" +
+			"config plugin voice\noption path /usr/bin/voice\n"
+	)
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(1), Basic: true})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	d := ap.Smartap(bundled)
+	var history api.Events
+	time.Sleep(10 * time.Second)
+	if err := d.Call("events", api.EventsArgs{Routine: true}, &history); err != nil || len(history.Events) > 0 {
+		t.Fatalf("with no plugin at all: %v, %v", history.Events, err)
+	}
+
+	l.Mark("outside plugins")
+	d.Reload(bundled + outside)
+	l.Await("the switch home", 3*time.Minute, func() bool { return ap.Channel().Number() == 11 })
+	access := d.Events(model.KindAccess)
+	if got := phone.Radio.EDCA(medium.BestEffort); got != qosNormal || len(access) == 0 || access[0].Outcome != model.Vetoed {
+		t.Errorf("without a call the phone has %+v, after %v", got, access)
+	}
+
+	l.Mark("a call")
+	l.Call(phone, lab.G711)
+	l.Await("best effort to yield", 15*time.Second, func() bool {
+		return phone.Radio.EDCA(medium.BestEffort) == medium.EDCA{AIFS: 9, CWMin: 31, CWMax: 255}
+	})
+	time.Sleep(time.Second)
+	qosExpectTID(t, "the call's downlink", qosCapture(l, time.Second).to[phone.MAC], 6)
+	if phone.Associations() != 1 {
+		t.Error("the phone had to associate again")
 	}
 }

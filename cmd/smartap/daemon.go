@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,11 +18,23 @@ var daemonCommands = []command{
 	view("neighbors", "the other networks in range", printNeighbors),
 	view("stations", "the associated clients", printStations),
 	view("events", "the latest decisions, and what came of them", printEvents),
+	{"upkeep", "", "those, and the routine changes: scans, 802.11k lists, QoS maps", runUpkeep},
 	{"doctor", "", "what this router can and cannot do, and how to mend it", runDoctor},
 	{"switch", "IFACE CHANNEL", "move a radio to another channel, and wait for it", runSwitch},
 	{"look", "IFACE", "scan the channels that a radio could move to, now", runLook},
 	{"reload", "", "read the settings again, and report any mistake", runReload},
 	{"record", "[--seconds N]", "print the loop's snapshots, to replay in a test", runRecord},
+}
+
+func runUpkeep(env *env, args []string) error {
+	flags, asJSON := newFlags("upkeep")
+	_, err := env.parse(flags, args)
+	if err == nil {
+		ctx, cancel := context.WithTimeout(context.Background(), viewTimeout)
+		defer cancel()
+		_, err = show(ctx, env, "events", api.EventsArgs{Routine: true}, *asJSON, printEvents)
+	}
+	return err
 }
 
 func runDoctor(env *env, args []string) error {

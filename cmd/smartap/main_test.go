@@ -33,6 +33,9 @@ func standIn(t *testing.T) string {
 		}),
 		api.Read("events", func(_ context.Context, a api.EventsArgs) (api.Events, error) {
 			all := []model.Event{{ID: 1, At: 0.5, Summary: "switch", Outcome: model.Vetoed, Detail: "a call", Count: 3}}
+			if a.Routine {
+				all = append(all, model.Event{ID: 2, Summary: "scan", Outcome: model.Done, Routine: true})
+			}
 			return api.Events{Events: all[a.After:]}, nil
 		}),
 		api.Read("snapshot", func(_ context.Context, a api.SnapshotArgs) (model.Snapshot, error) {
@@ -73,6 +76,7 @@ func TestCommandLine(t *testing.T) {
 		{"neighbors", 0, `<b>\x1b[2J\x0a\x09x`},
 		{"stations", 0, `<b>\x1b[2J\x0a\x09x`},
 		{"events", 0, "switch: vetoed (a call) [3 times]"},
+		{"upkeep", 0, "scan: done"},
 		{"doctor", 1, "to mend: wifi up"},
 		{"switch wlan0 1", 0, "switch: done"},
 		{"switch wlan0 6", 1, "smartap: switch: failed (nothing moved)"},

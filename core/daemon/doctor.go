@@ -8,6 +8,8 @@ import (
 
 	"smartap/core/api"
 	"smartap/core/config"
+	"smartap/core/internal/doctor"
+	"smartap/core/internal/system"
 	"smartap/core/model"
 )
 
@@ -32,41 +34,42 @@ func (d *Daemon) examine() api.Doctor {
 }
 
 func (d *Daemon) examineDaemon(s *model.Snapshot) []model.Finding {
-	var r report
+	r := doctor.Report{Topic: "settings"}
 	main := d.settings().Main
 	if err := d.reloadErr.Load(); err != nil && *err != nil {
-		r.add(model.Problem, "settings", "correct the file and reload",
+		r.Problem("settings.reload_failed", "correct the file and reload",
 			"the last reload failed, so the old settings are in force: %s", strings.ReplaceAll((*err).Error(), "\n", "; "))
 	}
 	if main.Mode == config.Observe {
-		r.add(model.Warning, "settings", "uci set smartap.main.mode=act", "the mode is 'observe': decisions are recorded and none is carried out")
+		r.Warn("settings.observe", "uci set smartap.main.mode=act", "the mode is 'observe': decisions are recorded and none is carried out")
 	}
 	if _, err := d.monitor.Wireless(); err != nil {
-		r.add(model.Problem, "settings", "correct "+main.Wireless, "channels are only recommended, as the radios' settings cannot be read: %v", err)
+		r.Problem("settings.wireless_unreadable", "correct "+main.Wireless, "channels are only recommended, as the radios' settings cannot be read: %v", err)
 	}
-	if _, err := d.monitor.Kernel(); err != nil {
-		r.add(model.Problem, "kernel", "install and load the radio's driver, which brings cfg80211", "%v", err)
+	r.Topic = "kernel"
+	if _, err := d.sys.Kernel(system.Commands); err != nil {
+		r.Problem("kernel.missing", "install and load the radio's driver, which brings cfg80211", "%v", err)
 	}
 
-	broken := d.monitor.Unreachable()
+	r.Topic = "hostapd"
+	_, broken := d.sys.BSSs()
 	for _, name := range slices.Sorted(maps.Keys(broken)) {
-		r.add(model.Problem, "hostapd", "restart Wi-Fi with: wifi up; and check that hostapd's user can enter "+main.RunDir,
+		r.Problem("hostapd.unreachable", "restart Wi-Fi with: wifi up; and check that hostapd's user can enter "+main.RunDir,
 			"the socket of %s does not work: %v", name, broken[name])
 	}
 	if len(s.Radios) == 0 && len(broken) == 0 {
-		r.add(model.Problem, "hostapd", "enable an access point, or set option hostapd_dir to hostapd's ctrl_interface",
+		r.Problem("hostapd.missing", "enable an access point, or set option hostapd_dir to hostapd's ctrl_interface",
 			"there is no control socket in %s", main.HostapdDir)
 	}
 
+	r.Topic = "plugins"
 	for _, p := range d.plugins.Health() {
 		switch p.State {
 		case model.PluginFailed:
-			r.add(model.Problem, "plugins", "see the log: logread -e smartapd", "%s has stopped: %s", p.Name, p.Error)
-		case model.PluginRunning:
-			r.add(model.OK, "plugins", "", "%s is running", p.Name)
+			r.Problem("plugin.failed", "see the log: logread -e smartapd", "%s has stopped: %s", p.Name, p.Error)
 		default:
-			r.add(model.OK, "plugins", "", "%s is %s", p.Name, p.State)
+			r.OK("plugin.state", "%s is %s", p.Name, p.State)
 		}
 	}
-	return r
+	return r.Findings
 }

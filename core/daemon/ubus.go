@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"smartap/core/config"
+	"smartap/core/internal/doctor"
 	"smartap/core/internal/ubusapi"
 	"smartap/core/model"
 )
@@ -23,15 +24,15 @@ func (d *Daemon) wireUbus() {
 		return nil
 	})
 	d.doctor(func(*model.Snapshot) []model.Finding {
-		var r report
+		r := doctor.Report{Topic: "ubus"}
 		switch err := b.Err(); {
 		case err == nil:
-			r.add(model.OK, "ubus", "", "the object smartap is on the bus")
+			r.OK("ubus.ready", "the object smartap is on the bus")
 		case errors.Is(err, os.ErrNotExist):
-			r.add(model.OK, "ubus", "", "there is none at %s, and only LuCI and scripts need it", d.settings().Main.UbusSocket)
+			r.OK("ubus.absent", "there is none at %s, and only LuCI and scripts need it", d.settings().Main.UbusSocket)
 		default:
-			r.add(model.Warning, "ubus", "check that ubusd runs, and option ubus_socket", "LuCI and scripts cannot reach smartap: %v", err)
+			r.Warn("ubus.unreachable", "check that ubusd runs, and option ubus_socket", "LuCI and scripts cannot reach smartap: %v", err)
 		}
-		return r
+		return r.Findings
 	})
 }

@@ -10,6 +10,7 @@ const { el } = html;
 /** @type {Record<string, [Tone, string]>} */
 const WORDS = {
 	done: ['success', _('done')],
+	unconfirmed: ['plain', _('sent')],
 	failed: ['warning', _('failed')],
 	vetoed: ['plain', _('put off')],
 	rejected: ['warning', _('refused')],

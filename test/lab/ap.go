@@ -116,7 +116,7 @@ func (l *Lab) AP(name string, cfg APConfig) *AP {
 	var wireless strings.Builder
 	for i, rc := range cfg.Radios {
 		r := ap.addServingRadio(rc.withDefaults(cfg.Networks))
-		ap.WriteFile(r.configFile(), r.hostapdConfig(l.country))
+		ap.WriteFile(r.configFile(), r.hostapdConfig())
 		switch {
 		case OpenWrt(): // it is told over ubus
 		case rc.Part:

@@ -41,7 +41,6 @@ type Lab struct {
 	Seed uint64 // from the runner's -seed
 
 	t       testing.TB
-	country string
 	dir     string // for results
 	hub     *Node  // holds the LAN's switch
 	aps     []*AP
@@ -75,7 +74,6 @@ func New(t testing.TB) *Lab {
 	t.Cleanup(l.writeReport)
 
 	l.hub = l.newNode("switch", 0)
-	l.SetCountry("US")
 	l.hub.IP("link add lan up type bridge mcast_snooping 0", "link add island up type bridge mcast_snooping 0")
 	l.Host = l.newNode("host", 1)
 	l.Host.plugIn()
@@ -86,12 +84,18 @@ func New(t testing.TB) *Lab {
 	return l
 }
 
-// SetCountry puts the whole lab under the rules of a country, such as "DE". It
-// starts in "US". Set it before adding APs.
+// country is the one whose rules the guest's kernel follows.
+var country = "US"
+
+// SetCountry puts the guest under the rules of a country, such as "DE", in place
+// of "US". Set it before adding APs. It holds for the rest of the scenario: once
+// a client has heard of one country, the kernel would mix the next one's rules in.
 func (l *Lab) SetCountry(code string) {
 	l.t.Helper()
-	l.country = code
-	l.hub.Run("iw", "reg", "set", code)
+	if code != country {
+		country = code
+		l.hub.Run("iw", "reg", "set", code)
+	}
 	l.Await("the rules of "+code, 5*time.Second, func() bool { return strings.Contains(l.hub.Run("iw", "reg", "get"), "country "+code) })
 }
 

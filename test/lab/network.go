@@ -69,7 +69,7 @@ func block(edge, freq, width int) model.Channel {
 }
 
 // hostapdConfig returns the configuration of r, much as OpenWrt would write it.
-func (r *Radio) hostapdConfig(country string) string {
+func (r *Radio) hostapdConfig() string {
 	cfg := r.config
 	lines := []string{
 		"driver=nl80211", "country_code=" + country, "ieee80211d=1", fmt.Sprint("channel=", cfg.Channel),

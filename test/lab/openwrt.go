@@ -16,11 +16,12 @@ func OpenWrt() bool {
 func (ap *AP) startUbus() {
 	ap.lab.t.Helper()
 	ap.Run("mkdir", "/var/run/ubus")
-	ap.Start("ubusd").await("listen", 5*time.Second, func() bool { return ap.onUbus("*") })
+	ap.Start("ubusd").await("listen", 5*time.Second, func() bool { return ap.onUbus() })
 }
 
-func (ap *AP) onUbus(object string) bool {
-	_, err := ap.Try("ubus", "list", object)
+// onUbus reports whether ubusd answers, and has these objects.
+func (ap *AP) onUbus(objects ...string) bool {
+	_, err := ap.Try(append([]string{"ubus", "list"}, objects...)...)
 	return err == nil
 }
 

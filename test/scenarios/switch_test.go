@@ -51,6 +51,75 @@ func TestSwitchLegal(t *testing.T) {
 	}
 }
 
+// switchTo asks for a switch, which must keep the radio's width and modes, and its client.
+func switchTo(t *testing.T, d *lab.Daemon, b *lab.BSS, c *lab.Client, want model.Channel) {
+	t.Helper()
+	modes := func() [3]string {
+		s := b.Status()
+		if want.Band() == model.Band6G { // it has no HT, whatever hostapd says after a switch
+			s["ieee80211n"] = "0"
+		}
+		return [3]string{s["ieee80211n"], s["ieee80211ac"], s["ieee80211ax"]}
+	}
+	before := modes()
+	var e model.Event
+	if err := d.Call("switch_channel", api.SwitchArgs{Iface: b.Iface, Channel: want.Number()}, &e); err != nil || e.Outcome != model.Done {
+		t.Fatalf("to channel %v: %v, error %v", want, e, err)
+	}
+	time.Sleep(time.Second)
+	if b.Radio.Channel() != want || c.Radio.Channel() != want || modes() != before {
+		t.Errorf("asked for %v with n, ac and ax %v, the AP is on %v with %v, and its client on %v", want, before, b.Radio.Channel(), modes(), c.Radio.Channel())
+	}
+	followed(t, c, b.AP)
+	c.Run("ping", "-c2", "-i0.5", "-W1", b.AP.Addr.String()) // the AP may be away on a scan for one
+}
+
+// In Europe, an 802.11ax radio of any band switches with its client, and keeps its width and modes.
+func TestSwitchAX(t *testing.T) {
+	for name, c := range map[string]struct {
+		radio lab.RadioConfig
+		to    []model.Channel
+	}{
+		"2g-20":  {lab.RadioConfig{Channel: 1}, []model.Channel{lab.Channel(13, 20), lab.Channel(6, 20)}},
+		"5g-40":  {lab.RadioConfig{Channel: 36, Width: 40}, []model.Channel{lab.Channel(48, 40), lab.Channel(40, 40)}},
+		"5g-80":  {lab.RadioConfig{Channel: 149, Width: 80}, []model.Channel{lab.Channel(44, 80), lab.Channel(36, 80)}},
+		"6g-20":  {lab.RadioConfig{Band: model.Band6G, Channel: 5}, []model.Channel{lab.Channel6(85, 20), lab.Channel6(37, 20)}},
+		"6g-80":  {lab.RadioConfig{Band: model.Band6G, Channel: 5, Width: 80}, []model.Channel{lab.Channel6(37, 80), lab.Channel6(69, 80)}},
+		"6g-160": {lab.RadioConfig{Band: model.Band6G, Channel: 5, Width: 160}, []model.Channel{lab.Channel6(69, 160), lab.Channel6(37, 160)}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := lab.New(t)
+			l.SetCountry("DE")
+			c.radio.AX = true
+			ap, laptop := household(l, lab.APConfig{Radios: []lab.RadioConfig{c.radio}, Networks: []lab.Network{{Security: lab.WPA3}}, Basic: true})
+			if ap.BSS().Status()["ieee80211ax"] != "1" || laptop.Status()["wifi_generation"] != "6" {
+				t.Fatalf("the link is not 802.11ax: %v", laptop.Status())
+			}
+			d := ap.Smartap("").Narrate()
+			l.Await("the radio", 5*time.Second, func() bool { return len(d.Status().Radios) == 1 })
+			for _, to := range c.to {
+				switchTo(t, d, ap.BSS(), laptop, to)
+			}
+			if out, err := d.CLI("switch", ap.BSS().Iface, "101"); err == nil { // in 6 GHz, above Europe's band
+				t.Errorf("it switched to channel 101: %s", out)
+			}
+		})
+	}
+}
+
+// A radio switches though hostapd calls it phyN.0, as on a wiphy that holds several.
+func TestSwitchPartOfWiphy(t *testing.T) {
+	l := lab.New(t)
+	ap, laptop := household(l, lab.APConfig{Radios: []lab.RadioConfig{{Channel: 36, Width: 80, Part: true}}, Basic: true})
+	if phy := ap.BSS().Status()["phy"]; phy != ap.Radios[0].Phy()+".0" {
+		t.Fatalf("hostapd calls the radio %s", phy)
+	}
+	d := ap.Smartap("").Narrate()
+	l.Await("the radio", 5*time.Second, func() bool { return len(d.Status().Radios) == 1 })
+	switchTo(t, d, ap.BSS(), laptop, lab.Channel(153, 80))
+	ap.Run("smartap", "doctor")
+}
+
 // All SSIDs of a radio move together, or none does; the driver's refusal leads to back-off.
 // See wlan-ap PR 247 and USB-WiFi 283.
 func TestSwitchSeveralNetworks(t *testing.T) {

@@ -2,10 +2,12 @@ package medium
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
 	"smartap/core/model"
+	"smartap/test/driver"
 )
 
 // A bench is a medium with a pretended kernel and clock.
@@ -277,6 +279,76 @@ func TestNeighborLoad(t *testing.T) {
 	b.run(10 * time.Second)
 	near(t, "airtime", n.count.Airtime.Seconds()/10, 0.4, 0.01)
 	near(t, "advertised load", float64(n.beacon[len(n.beacon)-3])/255, 0.4, 0.03)
+}
+
+// A real router's looks of 0.11 s ran from 0 to 73% beside a mean of 21%.
+func TestNeighborsAreBursty(t *testing.T) {
+	b := newBench()
+	n := b.Neighbor("next door", Point{}, channel(6))
+	n.SetLoad(0.21)
+	var looks []float64
+	for range 1000 {
+		before := n.count.Airtime
+		b.run(110 * time.Millisecond)
+		looks = append(looks, (n.count.Airtime-before).Seconds()/0.11)
+	}
+	slices.Sort(looks)
+	near(t, "mean", n.count.Airtime.Seconds()/110, 0.21, 0.005)
+	near(t, "lower quartile", looks[250], 0, 0.05)
+	near(t, "ninth decile", looks[900], 0.73, 0.15)
+}
+
+func TestSurvey(t *testing.T) {
+	b := newBench()
+	ap, client := b.radio(0, model.Channel{}), b.radio(5, channel(1))
+	ap.fit(driver.MT7915, []model.Band{model.Band2G})
+	ap.tune(channel(1), false)
+	second := func(what string, want [4]float64) {
+		t.Helper()
+		before := ap.survey()[0]
+		b.run(time.Second)
+		after := ap.survey()[0]
+		for i, got := range [4]uint64{
+			after.Busy.Value - before.Busy.Value, after.Tx.Value - before.Tx.Value,
+			after.Rx.Value - before.Rx.Value, after.OwnRx.Value - before.OwnRx.Value,
+		} {
+			near(t, what+": "+[4]string{"busy", "tx", "rx", "own rx"}[i], float64(got), want[i], 25)
+		}
+	}
+	for range 50 {
+		b.sender(ap, client, 0)()
+		b.sender(client, ap, 0)()
+	}
+	second("own traffic", [4]float64{110, 55, 55, 55})
+	for _, c := range []struct {
+		what    string
+		metres  float64
+		channel int
+		want    [4]float64
+	}{
+		{"a neighbour", 10, 1, [4]float64{400, 0, 400, 0}},
+		{"an overlapping neighbour", 10, 3, [4]float64{400, 0, 0, 0}},
+		{"a neighbour on another channel", 10, 6, [4]float64{}},
+		{"a distant neighbour", 80, 1, [4]float64{}},
+	} {
+		n := b.Neighbor(c.what, Point{Y: c.metres}, channel(c.channel))
+		n.Steady()
+		n.SetLoad(0.4)
+		second(c.what, c.want)
+		n.Stop()
+	}
+	b.Interferer("oven", Point{Y: 2}, channel(1), 0.5)
+	second("an oven", [4]float64{500, 0, 0, 0})
+
+	// A moment on a channel does not replace the last visit to it.
+	for _, d := range []time.Duration{111 * time.Millisecond, time.Millisecond} {
+		ap.tune(channel(11), true)
+		b.run(d)
+		ap.tune(channel(1), false)
+		if look := ap.survey()[10]; look.Active.Value != 106 || look.Busy.Value != 0 || look.InUse {
+			t.Errorf("after a look of %v: %+v", d, look)
+		}
+	}
 }
 
 func TestFramesDoNotAllocate(t *testing.T) {

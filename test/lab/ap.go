@@ -118,10 +118,9 @@ func (l *Lab) AP(name string, cfg APConfig) *AP {
 		r := ap.addServingRadio(rc.withDefaults(cfg.Networks))
 		ap.WriteFile(r.configFile(), r.hostapdConfig())
 		switch {
-		case OpenWrt(): // it is told over ubus
 		case rc.Part:
 			argv = append(argv, "-b", r.Phy()+".0:"+r.configFile())
-		default:
+		case !OpenWrt(): // which is told over ubus
 			argv = append(argv, r.configFile())
 		}
 		wireless.WriteString(r.wirelessConfig(fmt.Sprint("radio", i)))

@@ -30,10 +30,8 @@ func (ap *AP) configureOverUbus() {
 	ap.lab.t.Helper()
 	ap.Hostapd.await("appear on ubus", 10*time.Second, func() bool { return ap.onUbus("hostapd") })
 	for _, r := range ap.Radios {
-		index := -1
-		if r.config.Part {
-			index = 0
+		if !r.config.Part { // the script would ask the wiphy for its radio 0, and hwsim's lists none
+			ap.Run("ubus", "call", "hostapd", "config_set", fmt.Sprintf(`{"phy": %q, "radio": -1, "config": %q}`, r.Phy(), r.configFile()))
 		}
-		ap.Run("ubus", "call", "hostapd", "config_set", fmt.Sprintf(`{"phy": %q, "radio": %d, "config": %q}`, r.Phy(), index, r.configFile()))
 	}
 }

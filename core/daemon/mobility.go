@@ -2,18 +2,19 @@ package daemon
 
 import (
 	"context"
-	"strings"
+	"errors"
 	"time"
 
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/dot11"
-	"smartap/core/internal/system"
 	"smartap/core/model"
-	"smartap/core/nl80211"
 	"smartap/core/steer"
 	"smartap/core/steer/arp"
 )
+
+// ackTimeout lets a sleeping station wake.
+const ackTimeout = 1500 * time.Millisecond
 
 type mobilityPart struct{ steerer *steer.Steerer }
 
@@ -24,15 +25,9 @@ func (d *Daemon) wireMobility() {
 	d.steerer.SetSeamless(d.mover)
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })
 	d.monitor.Contribute(d.steerer.Contribute)
-	d.monitor.OnHostapdEvent(d.steerer.Event)
-	d.monitor.OnKernelEvent(func(e nl80211.Event) {
-		if e.Kind == nl80211.FrameSent && !e.Acked {
-			d.steerer.Lost(e.Data)
-		}
-	})
+	d.sys.Subscribe(d.steerer.Follow)
 	d.neighbors.OnRoam(d.steerer.Roamed)
 	d.doctor(d.steerer.Diagnose)
-	d.sys.On(system.Probed, func(e system.Event) { d.steerer.Probe(e.Iface, e.Hostapd) })
 
 	d.method(api.Write("move_station", d.moveStation), api.View("mobility", func() api.Mobility {
 		s := d.loop.Snapshot()
@@ -59,7 +54,7 @@ func (d *Daemon) moveStation(ctx context.Context, args api.MoveArgs) (model.Even
 type steeringRadios struct{ d *Daemon }
 
 func (r steeringRadios) Request(ctx context.Context, iface, cmd string) (string, error) {
-	conn, err := r.d.monitor.Hostapd(iface)
+	conn, err := r.d.sys.Hostapd(iface)
 	if err != nil {
 		return "", err
 	}
@@ -67,16 +62,12 @@ func (r steeringRadios) Request(ctx context.Context, iface, cmd string) (string,
 }
 
 func (r steeringRadios) SendFrame(ifindex int, frame []byte) error {
-	kernel, err := r.d.monitor.Kernel()
-	if err == nil {
-		_, err = kernel.SendFrame(ifindex, frame)
-	}
-	return err
+	ctx, cancel := context.WithTimeout(context.Background(), ackTimeout)
+	defer cancel()
+	return r.d.sys.Deliver(ctx, ifindex, 0, frame)
 }
 
-func (r steeringRadios) Call(ctx context.Context, object, method string, reply any) error {
-	return r.d.sys.CallHostapd(ctx, strings.TrimPrefix(object, "hostapd."), method, nil, reply)
-}
+func (steeringRadios) Call(context.Context, string, string, any) error { return errors.ErrUnsupported }
 
 func (r steeringRadios) Listen(ctx context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error {
 	return r.d.monitor.Listen(ctx, ch, d, f)

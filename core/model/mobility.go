@@ -133,7 +133,8 @@ type Move struct {
 	Peer    string `json:"peer"` // Snapshot.Name for another radio of ours
 	// BSSID picks one of that AP's BSSs. If it is zero, the daemon picks.
 	BSSID MAC `json:"bssid,omitzero"`
-	// Policy may be empty. Only PolicyRoaming can end in a disconnection.
+	// Policy may be empty. Only PolicyRoaming can end in a disconnection, and only
+	// that and PolicyInterference may interrupt a call.
 	Policy Policy `json:"policy,omitempty"`
 }
 

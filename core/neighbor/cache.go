@@ -90,7 +90,7 @@ func New(cfg Config) *Cache {
 	describeMethod.Handle(cfg.Node, c.serveDescription)
 	loadMessage.Handle(cfg.Node, c.serveLoad)
 	joinedMethod.Handle(cfg.Node, c.serveJoined)
-	claimMethod.Handle(cfg.Node, c.serveClaim)
+	switchMethod.Handle(cfg.Node, c.serveSwitch)
 	return c
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/peer"
 )
@@ -76,10 +77,7 @@ func (c *Cache) ownRadios() []radio {
 				continue
 			}
 			room--
-			report := c.reports[b.BSSID]
-			if !describes(report, b.BSSID) || int(report[reportChannel]) != r.Channel.Number() {
-				report = plainReport(b.BSSID, r.Channel)
-			}
+			report := wnm.NeighborReport(b.BSSID, r.Channel, c.reports[b.BSSID])
 			out.BSS = append(out.BSS, bss{b.BSSID, b.SSID, strings.Join(b.Security.KeyMgmt, " "), c.cfg.Style(b.SSID) == model.Shared, report})
 		}
 		radios = append(radios, out)
@@ -160,7 +158,7 @@ func (d *description) clean() error {
 		for j := range r.BSS {
 			b := &r.BSS[j]
 			b.Security = model.Printable(b.Security)
-			if len(b.SSID) > 32 || !describes(b.Report, b.BSSID) {
+			if len(b.SSID) > 32 || !wnm.Describes(b.Report, b.BSSID) {
 				return fmt.Errorf("the SSID or the neighbour report of %v is malformed", b.BSSID)
 			}
 		}

@@ -2,17 +2,17 @@ package neighbor
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 
+	"smartap/core/internal/doctor"
 	"smartap/core/model"
 	"smartap/core/peer"
 )
 
 // Diagnose returns the doctor's findings on the group.
 func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
-	var r report
+	r := doctor.Report{Topic: "peers"}
 	alive := 0
 	for _, p := range s.Peers {
 		if p.Alive {
@@ -21,16 +21,16 @@ func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
 	}
 	switch {
 	case !status.Enabled:
-		r.add(model.OK, "if you have other APs, run smartap keygen once, and on each: uci set smartap.peers.key=KEY",
+		r.Add(model.OK, "peers.no_key", "if you have other APs, run smartap keygen once, and on each: uci set smartap.peers.key=KEY",
 			"there is no key, so this AP works alone")
 	case status.Address == "":
-		r.add(model.Problem, "set option device in config peers to the LAN that the APs share",
+		r.Problem("peers.not_listening", "set option device in config peers to the LAN that the APs share",
 			"not listening for peers: %s", status.Error)
 	case alive == 0:
-		r.add(model.Warning, "give the other APs the same key, let that UDP port through, and list any in other subnets as addresses in config peers",
+		r.Warn("peers.alone", "give the other APs the same key, let that UDP port through, and list any in other subnets as addresses in config peers",
 			"no peer answers on %s", status.Address)
 	default:
-		r.add(model.OK, "", "%d of %d peers are up", alive, len(s.Peers))
+		r.OK("peers.up", "%d of %d peers are up", alive, len(s.Peers))
 	}
 	// Two groups may share a LAN on purpose.
 	level := model.Warning
@@ -39,42 +39,36 @@ func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
 	}
 	for _, st := range status.Strangers {
 		if st.Reason == peer.WrongKey {
-			r.add(level, "if that AP is yours, give both the same option key in config peers",
+			r.Add(level, "peers.other_key", "if that AP is yours, give both the same option key in config peers",
 				"the AP at %v uses another key", st.Address)
 		} else {
-			r.add(level, "upgrade smartap on this AP", "the AP at %v speaks a protocol that this one does not", st.Address)
+			r.Add(level, "peers.other_version", "upgrade smartap on this AP", "the AP at %v speaks a protocol that this one does not", st.Address)
 		}
 	}
 	if n := status.Dropped.Forged + status.Dropped.Replayed; n > 0 {
-		r.add(model.Warning, "if the count grows, look for a loop in the LAN or a device that meddles",
+		r.Warn("peers.forged", "if the count grows, look for a loop in the LAN or a device that meddles",
 			"%d messages were forged, damaged or repeated, and changed nothing", n)
 	}
 	for _, p := range s.Peers {
 		if !p.Alive {
-			r.add(model.Warning, "", "peer %s at %s is down; last heard %v ago", p.Name, p.Address, s.Now-p.Seen)
+			r.Warn("peers.down", "", "peer %s at %s is down; last heard %v ago", p.Name, p.Address, s.Now-p.Seen)
 		}
-		r.duplicates(s, &p)
+		duplicates(&r, s, &p)
 	}
-	return r
-}
-
-type report []model.Finding
-
-func (r *report) add(level model.Level, fix, format string, args ...any) {
-	*r = append(*r, model.Finding{Level: level, Topic: "peers", Text: fmt.Sprintf(format, args...), Fix: fix})
+	return r.Findings
 }
 
 // duplicates reports the BSSIDs that p and we both serve.
-func (r *report) duplicates(s *model.Snapshot, p *model.Peer) {
+func duplicates(r *doctor.Report, s *model.Snapshot, p *model.Peer) {
 	for _, ours := range s.Radios {
 		for _, b := range ours.BSSs {
 			switch radio, theirs, ok := p.Serves(b.BSSID); {
 			case !ok || !ours.Up:
 			case !theirs.Shared || theirs.SSID != b.SSID:
-				r.add(model.Problem, "remove or change option macaddr in /etc/config/wireless on one of them; a copied configuration is the usual cause",
+				r.Problem("peers.duplicate_bssid", "remove or change option macaddr in /etc/config/wireless on one of them; a copied configuration is the usual cause",
 					"duplicate BSSID: %s and peer %s both use %v", b.Iface, p.Name, b.BSSID)
 			case radio.Channel.Freq == ours.Channel.Freq && (p.Hops > 0 || len(p.Neighbors) == 0):
-				r.add(model.Problem, "move one with smartap switch, or set its channel to 'auto' for the channel plugin",
+				r.Problem("peers.shared_channel", "move one with smartap switch, or set its channel to 'auto' for the channel plugin",
 					"%s and peer %s share the BSSID %v and channel %v, so both may answer one client", b.Iface, p.Name, b.BSSID, ours.Channel)
 			}
 		}
@@ -85,13 +79,13 @@ func (r *report) duplicates(s *model.Snapshot, p *model.Peer) {
 func (k *Keeper) Diagnose() []model.Finding {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	var r report
+	r := doctor.Report{Topic: "peers"}
 	for _, iface := range slices.Sorted(maps.Keys(k.troubles)) {
 		err, fix := k.troubles[iface], ""
 		if errors.Is(err, errOff) {
 			fix = "set option ieee80211k '1' on that wifi-iface in /etc/config/wireless"
 		}
-		r.add(model.Warning, fix, "%s gives clients no neighbour list: %v", iface, err)
+		r.Warn("peers.no_list", fix, "%s gives clients no neighbour list: %v", iface, err)
 	}
-	return r
+	return r.Findings
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"testing"
 
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
 )
 
@@ -17,7 +18,7 @@ func FuzzDescription(f *testing.F) {
 			return
 		}
 		for _, n := range appendMatches(nil, model.BSS{SSID: "home"}, d.Radios, maxListed) {
-			if n.SSID != "home" || len(n.Report) < minReport || len(n.Report) > maxReport || model.MAC(n.Report) != n.BSSID {
+			if n.SSID != "home" || !wnm.Describes(n.Report, n.BSSID) {
 				t.Errorf("listed %v", n)
 			}
 		}

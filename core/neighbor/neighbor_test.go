@@ -172,7 +172,7 @@ func TestWhere80211kCannotBeTurnedOn(t *testing.T) {
 		if got := b.findings(); !strings.Contains(got, "wlan0 gives clients no neighbour list: 802.11k is off") {
 			t.Errorf("findings: %q", got)
 		}
-		if got := fmt.Sprintf("%x", []byte(a.peer("b").Radios[0].BSS[0].Report)); got != "0600000002000f000000510600" {
+		if got := fmt.Sprintf("%x", []byte(a.peer("b").Radios[0].BSS[0].Report)); got != "06000000020007000000510600" {
 			t.Errorf("b describes itself as %s", got)
 		}
 		s.change(func() { b.noUbus = false })

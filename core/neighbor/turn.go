@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"sync"
 	"time"
 
 	"smartap/core/internal/wait"
@@ -13,10 +12,10 @@ import (
 	"smartap/core/peer"
 )
 
-const claimMethod peer.Method[claim, verdict] = "neighbor.claim/1"
+const switchMethod peer.Method[switchRequest, verdict] = "neighbor.claim/1"
 
 const (
-	claimTimeout = 500 * time.Millisecond
+	switchTimeout = 500 * time.Millisecond
 	// settleTime follows a switch, so that its result reaches the snapshots on
 	// which peers decide.
 	settleTime model.Seconds = 10
@@ -24,8 +23,8 @@ const (
 	operatorTries = 8
 )
 
-// A claim asks whether the sender may switch channel now.
-type claim struct {
+// A switchRequest asks whether the sender may switch channel now.
+type switchRequest struct {
 	// Operator is set if a person ordered the switch, who need not wait for an
 	// earlier one to settle.
 	Operator bool `json:"operator,omitempty"`
@@ -40,7 +39,7 @@ type verdict struct {
 // at least one hears of the other; and as nobody holds anything on another's
 // behalf, a crash leaves nothing to expire. Its fields are guarded by Cache.mu.
 type turn struct {
-	asker sync.Mutex // one round of questions at a time
+	asker wait.Mutex // one round of questions at a time
 
 	asking    bool
 	yielded   string // the peer that we let go first while asking
@@ -53,10 +52,10 @@ type turn struct {
 // way. Call release when the switch is over, saying whether the radio moved.
 func (c *Cache) Claim(ctx context.Context, operator bool) (release func(moved bool), err error) {
 	for try := 1; ; try++ {
-		if err = c.ask(ctx, claim{operator}); err == nil {
+		if err = c.ask(ctx, switchRequest{operator}); err == nil {
 			return c.release, nil
 		}
-		if !operator || try == operatorTries || !wait.Sleep(ctx, claimTimeout/2+rand.N(claimTimeout)) {
+		if !operator || try == operatorTries || !wait.Sleep(ctx, switchTimeout/2+rand.N(switchTimeout)) {
 			return nil, err
 		}
 	}
@@ -70,10 +69,10 @@ func (c *Cache) release(moved bool) {
 	}
 }
 
-func (c *Cache) ask(ctx context.Context, req claim) error {
+func (c *Cache) ask(ctx context.Context, req switchRequest) error {
 	c.turn.asker.Lock()
 	defer c.turn.asker.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, claimTimeout)
+	ctx, cancel := context.WithTimeout(ctx, switchTimeout)
 	defer cancel()
 
 	c.refresh()
@@ -109,8 +108,8 @@ func (c *Cache) ask(ctx context.Context, req claim) error {
 }
 
 // askOne returns a peer's objection. Silence is one if its consent is needed.
-func (c *Cache) askOne(ctx context.Context, name string, req claim, needed bool) error {
-	v, err := claimMethod.Call(ctx, c.cfg.Node, name, req)
+func (c *Cache) askOne(ctx context.Context, name string, req switchRequest, needed bool) error {
+	v, err := switchMethod.Call(ctx, c.cfg.Node, name, req)
 	switch {
 	case v.Objection != "":
 		return fmt.Errorf("peer %s %s", name, model.Printable(v.Objection))
@@ -120,7 +119,7 @@ func (c *Cache) askOne(ctx context.Context, name string, req claim, needed bool)
 	return nil
 }
 
-func (c *Cache) serveClaim(_ context.Context, from string, req claim) (verdict, error) {
+func (c *Cache) serveSwitch(_ context.Context, from string, req switchRequest) (verdict, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e, err := c.sender(from)

@@ -5,8 +5,9 @@ import (
 	"maps"
 	"slices"
 
+	"golang.org/x/time/rate"
+
 	"smartap/core/model"
-	"smartap/core/steer/arp"
 )
 
 const (
@@ -30,7 +31,7 @@ type client struct {
 	left    model.Maybe[model.Seconds]
 
 	history
-	abilities
+	reporting
 
 	// These describe its stay on one BSS. at is zero while it is not ours.
 	at      model.Target
@@ -38,21 +39,12 @@ type client struct {
 	motion  motion
 	heard   map[model.Target]model.Candidate
 
-	listened  model.Seconds
-	round     int       // counts listens, to take turns by
-	measuring allowance // of rounds of beacon requests
+	listened model.Seconds
+	round    int           // counts listens, to take turns by
+	rounds   *rate.Limiter // of beacon requests
 
-	// reports is set while it is being asked to measure.
-	reports chan []string
-	transit
-}
-
-// transit belongs to the move under way, and is zero if there is none.
-type transit struct {
-	arrivals chan model.Target
-	declined chan string   // the status code of a response
-	lost     chan struct{} // a request was not acknowledged
-	arp      []arp.Entry
+	reports chan []string // set while it is being asked to measure
+	move    *move         // the one under way, if any
 }
 
 // settle starts a stay at t, or ends one if t is zero.
@@ -60,6 +52,8 @@ func (c *client) settle(t model.Target, since model.Seconds) {
 	c.at, c.arrived, c.motion, c.heard = t, since, motion{}, nil
 	c.learnBand(t.Channel.Band())
 }
+
+var bands = []model.Band{model.Band2G, model.Band5G, model.Band6G}
 
 func (c *client) learnBand(b model.Band) {
 	if b != "" && !slices.Contains(c.Bands, b) {
@@ -88,7 +82,7 @@ func (s *Steerer) Contribute(snap *model.Snapshot) {
 
 func (s *Steerer) record(mac model.MAC) *client {
 	if s.clients[mac] == nil {
-		s.clients[mac] = &client{mac: mac}
+		s.clients[mac] = &client{mac: mac, rounds: rate.NewLimiter(roundRate, roundBurst)}
 	}
 	return s.clients[mac]
 }
@@ -114,16 +108,21 @@ func (s *Steerer) follow(now model.Seconds, st *model.Station, here model.Target
 		c.motion.observe(now, float64(signal))
 	}
 	maps.DeleteFunc(c.heard, func(_ model.Target, cand model.Candidate) bool { return now-cand.At > keepCandidate })
-	s.inquire(c, st)
+	a := st.Abilities
+	for i, listed := range []bool{a.Band2G, a.Band5G, a.Band6G} {
+		if listed {
+			c.learnBand(bands[i])
+		}
+	}
 	return c
 }
 
 func (s *Steerer) describe(now model.Seconds, st *model.Station, c *client) model.Client {
 	out := model.Client{
-		MAC: st.MAC, Transition: c.transition, Measurement: c.measurement, Bands: c.Bands,
+		MAC: st.MAC, Transition: st.Abilities.BTM, Measurement: cmp.Or(c.able, st.Abilities.BeaconReport), Bands: c.Bands,
 		Seamless: s.isSeamless(st), Refusals: c.refusals(now),
 	}
-	out.Stubborn = !out.Seamless && c.unsteerable(now) != nil
+	out.Stubborn = !out.Seamless && c.unsteerable(now, st) != nil
 	if err := s.held(now, st, c); err != nil {
 		out.Held = err.Error()
 	}

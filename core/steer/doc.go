@@ -6,9 +6,8 @@
 // protocol). Where that is not enough it asks the station for 802.11k beacon
 // reports.
 //
-// To move, it tries the [Seamless] mover and then an 802.11v request, which it
-// sends itself if hostapd cannot. What the station answers counts for little: a
-// move has succeeded when the station turns up.
+// To move, it tries the [Seamless] mover and then an 802.11v BTM request. What
+// the station answers counts for little: a move has succeeded when it turns up.
 //
 // Plugins decide, but the exclusions and budgets are enforced here, and a
 // station's history follows it from AP to AP. Nothing here ever refuses a probe

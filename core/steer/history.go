@@ -3,6 +3,7 @@ package steer
 import (
 	"slices"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -26,8 +27,7 @@ type history struct {
 	Asked  model.Maybe[model.Seconds] `json:"asked"`
 	Moved  model.Maybe[model.Seconds] `json:"moved"`
 	Forced model.Maybe[model.Seconds] `json:"forced"`
-	// Failures counts the tries since then, and Refusals the 802.11v requests
-	// among them.
+	// Failures counts the tries since Moved, and Refusals the BTM requests among them.
 	Failures int `json:"failures"`
 	Refusals int `json:"refusals"`
 	// From is the BSS that it was on before this one, and Steered is set unless
@@ -82,41 +82,52 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 			c.Refusals = 0
 		}
 	}
-	wait.Offer(c.arrivals, to)
+	var entries []arp.Entry
+	if c.move != nil {
+		entries = c.move.arp
+		wait.Offer(c.move.arrivals, to)
+	}
 	from := c.at
 	c.From, c.left = from, model.Known(now)
 	c.settle(model.Target{}, now)
 	if to.Peer == from.Peer {
-		s.remind(c.mac, to.BSSID, c.arp)
+		s.replayARP(c.mac, to.BSSID, entries)
 		return
 	}
 	// If this is lost, the peer starts the station's budgets afresh.
-	_ = handOver.Send(s.cfg.Node, to.Peer, dossier{c.mac, to.BSSID, c.shifted(-now), c.arp})
+	debt := model.SecondsOf(s.cfg.Loop.Gate().Debt(c.mac))
+	_ = historyMessage.Send(s.cfg.Node, to.Peer, transfer{c.mac, to.BSSID, c.shifted(-now), entries, debt})
 }
 
-const handOver peer.Message[dossier] = "steer.history/1"
+const historyMessage peer.Message[transfer] = "steer.history/1"
 
-// A dossier is a station's history with its times counted from the moment of
+// A transfer is a station's history with its times counted from the moment of
 // sending, since no two APs share a clock.
-type dossier struct {
+type transfer struct {
 	Station model.MAC   `json:"station"`
 	BSSID   model.MAC   `json:"bssid"` // where it has arrived
 	History history     `json:"history"`
 	ARP     []arp.Entry `json:"arp,omitempty"`
+	// Debt is what is missing from its token bucket at the gate. An older peer
+	// tells only of the last disconnection.
+	Debt model.Seconds `json:"debt"`
 }
 
-func (s *Steerer) takeOver(from string, d dossier) {
+func (s *Steerer) serveHistory(from string, t transfer) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.cfg.Clock()
-	s.remind(d.Station, d.BSSID, d.ARP)
-	c := s.record(d.Station)
-	bands := c.Bands
-	c.history = d.History.shifted(now)
-	c.From.Peer, c.Bands, c.seen = from, bands, now
-	c.left.Known = false
-	for _, band := range []model.Band{model.Band2G, model.Band5G, model.Band6G} {
-		if slices.Contains(d.History.Bands, band) {
+	s.replayARP(t.Station, t.BSSID, t.ARP)
+	if forced, ok := t.History.Forced.Get(); ok {
+		t.Debt = max(t.Debt, model.SecondsOf(gate.Disconnection)+forced)
+	}
+	s.cfg.Loop.Gate().Inherit(t.Station, t.Debt.Duration())
+	c := s.record(t.Station)
+	ours := c.Bands
+	c.history = t.History.shifted(now)
+	c.From.Peer, c.Bands, c.seen, c.left.Known = from, ours, now, false
+	for _, band := range bands {
+		if slices.Contains(t.History.Bands, band) {
 			c.learnBand(band)
 		}
 	}

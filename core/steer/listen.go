@@ -16,8 +16,8 @@ const (
 	// in turn: a peer may be next door without anyone knowing it yet.
 	askFirst  = 6
 	askOthers = 2
-	// scanTimeout leaves a peer time to finish listening for others first.
-	scanTimeout = 900 * time.Millisecond
+	// overhearTimeout leaves a peer time to finish listening for others first.
+	overhearTimeout = 900 * time.Millisecond
 
 	// A station that sends talkative frames a second is sure to be heard in shortDwell.
 	talkative                = 20
@@ -33,32 +33,31 @@ const (
 // 8 of free space, and a wall. Guessing high errs towards not moving up.
 var bandLoss = map[model.Band]float64{model.Band5G: 10, model.Band6G: 12}
 
-// A hearing is one round of listening for a station.
-type hearing struct {
-	*Steerer
+// A round is one [model.Listen] under way.
+type round struct {
 	snap    *model.Snapshot
 	station *model.Station
 	client  *client
 	home    model.Target
-	round   int
+	number  int
 	targets []model.Target
-	answers map[string]scanResponse // by peer, ours included
+	answers map[string]overheard // by peer, ours included
 }
 
 func (s *Steerer) listen(ctx context.Context, snap *model.Snapshot, e model.Event) (string, error) {
-	h, err := s.newHearing(snap, e.Listen.Station)
+	r, err := s.newRound(snap, e.Listen.Station)
 	if err != nil {
 		return "", err
 	}
-	h.askPeers(ctx)
-	if unheard := h.weigh(); len(unheard) > 0 {
-		h.askStation(ctx, unheard)
+	s.askPeers(ctx, r)
+	if unheard := s.weigh(r); len(unheard) > 0 {
+		s.askStation(ctx, r, unheard)
 	}
 	s.cfg.Loop.Wake()
 	return "", nil
 }
 
-func (s *Steerer) newHearing(snap *model.Snapshot, mac model.MAC) (*hearing, error) {
+func (s *Steerer) newRound(snap *model.Snapshot, mac model.MAC) (*round, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	st, c, err := s.subject(snap, mac)
@@ -68,36 +67,36 @@ func (s *Steerer) newHearing(snap *model.Snapshot, mac model.MAC) (*hearing, err
 	now := s.cfg.Clock()
 	c.listened = now
 	c.round++
-	h := &hearing{
-		Steerer: s, snap: snap, station: st, client: c, home: c.at, round: c.round, targets: snap.Targets(st),
-		answers: map[string]scanResponse{snap.Name: {Probes: s.probes.of(mac, snap, now)}},
+	r := &round{
+		snap: snap, station: st, client: c, home: c.at, number: c.round, targets: snap.Targets(st),
+		answers: map[string]overheard{snap.Name: {Probes: s.probes.of(mac, snap, now)}},
 	}
-	h.narrow()
-	return h, nil
+	r.narrow()
+	return r, nil
 }
 
 // narrow drops the targets of the peers that are not asked this time, and puts
 // the likeliest first.
-func (h *hearing) narrow() {
+func (r *round) narrow() {
 	unlikely := func(t model.Target) float64 {
-		if cand, ok := h.client.heard[t]; ok {
+		if cand, ok := r.client.heard[t]; ok {
 			return -cand.Signal
 		}
-		if p := h.snap.Peer(t.Peer); p != nil && !p.IsNeighbor() {
+		if p := r.snap.Peer(t.Peer); p != nil && !p.IsNeighbor() {
 			return 300
 		}
 		return 200
 	}
-	slices.SortStableFunc(h.targets, func(a, b model.Target) int { return cmp.Compare(unlikely(a), unlikely(b)) })
+	slices.SortStableFunc(r.targets, func(a, b model.Target) int { return cmp.Compare(unlikely(a), unlikely(b)) })
 	var peers []string
-	for _, t := range h.targets {
-		if t.Peer != h.snap.Name && !slices.Contains(peers, t.Peer) {
+	for _, t := range r.targets {
+		if t.Peer != r.snap.Name && !slices.Contains(peers, t.Peer) {
 			peers = append(peers, t.Peer)
 		}
 	}
-	peers = inTurn(peers, askFirst, askOthers, h.round)
-	h.targets = slices.DeleteFunc(h.targets, func(t model.Target) bool {
-		return t.Peer != h.snap.Name && !slices.Contains(peers, t.Peer)
+	peers = inTurn(peers, askFirst, askOthers, r.number)
+	r.targets = slices.DeleteFunc(r.targets, func(t model.Target) bool {
+		return t.Peer != r.snap.Name && !slices.Contains(peers, t.Peer)
 	})
 }
 
@@ -115,33 +114,33 @@ func inTurn[T any](list []T, first, others, round int) []T {
 }
 
 // frames returns how many frames the station sends in a second.
-func (h *hearing) frames() float64 { return h.station.Traffic.Value.RxPackets }
+func (r *round) frames() float64 { return r.station.Traffic.Value.RxPackets }
 
 // askPeers sends the Scan Requests and gathers the responses.
-func (h *hearing) askPeers(ctx context.Context) {
-	req := scanRequest{Station: h.station.MAC, Channel: h.home.Channel}
+func (s *Steerer) askPeers(ctx context.Context, r *round) {
+	req := overhearRequest{Station: r.station.MAC, Channel: r.home.Channel}
 	switch {
-	case h.frames() >= talkative:
+	case r.frames() >= talkative:
 		req.Dwell = shortDwell
-	case h.frames() > 0:
+	case r.frames() > 0:
 		req.Dwell = maxDwell
 	}
-	ctx, cancel := context.WithTimeout(ctx, scanTimeout)
+	ctx, cancel := context.WithTimeout(ctx, overhearTimeout)
 	defer cancel()
 
 	var wg sync.WaitGroup
 	var mu sync.Mutex
-	asked := map[string]bool{h.snap.Name: true}
-	for _, t := range h.targets {
+	asked := map[string]bool{r.snap.Name: true}
+	for _, t := range r.targets {
 		if asked[t.Peer] {
 			continue
 		}
 		asked[t.Peer] = true
 		wg.Go(func() {
-			if resp, err := scan.Call(ctx, h.cfg.Node, t.Peer, req); err == nil {
+			if resp, err := overhearMethod.Call(ctx, s.cfg.Node, t.Peer, req); err == nil {
 				mu.Lock()
 				defer mu.Unlock()
-				h.answers[t.Peer] = resp
+				r.answers[t.Peer] = resp
 			}
 		})
 	}
@@ -151,52 +150,52 @@ func (h *hearing) askPeers(ctx context.Context) {
 // weigh turns the answers into candidates. It returns the targets that the
 // station should be asked about instead. A peer that did not answer is not
 // among them: it may have died, and would not tell us of an arrival.
-func (h *hearing) weigh() (unheard []model.Target) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	now, c := h.cfg.Clock(), h.client
-	for _, answer := range h.answers {
+func (s *Steerer) weigh(r *round) (unheard []model.Target) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now, c := s.cfg.Clock(), r.client
+	for _, answer := range r.answers {
 		for _, p := range answer.Probes {
 			c.learnBand(model.BandOf(p.Freq))
 		}
 	}
-	for _, t := range h.targets {
-		answer, ok := h.answers[t.Peer]
+	for _, t := range r.targets {
+		answer, ok := r.answers[t.Peer]
 		if !ok {
 			continue
 		}
-		cand, heard := h.overheard(t, answer, now)
+		cand, heard := r.monitored(t, answer, now)
 		if heard && !cand.Estimated {
-			h.note(cand)
+			r.note(cand)
 			continue
 		}
-		outOfRange := answer.Listened && !answer.Signal.Known && h.frames() >= talkative
+		outOfRange := answer.Listened && !answer.Signal.Known && r.frames() >= talkative
 		// A station is deaf while it measures, so in a call an estimate will do.
-		if !outOfRange && h.mayAsk(now) && (!heard || !h.station.Call) {
+		if !outOfRange && s.mayMeasure(now, r) && (!heard || !r.station.Call) {
 			unheard = append(unheard, t)
-		} else if probed, ok := h.probed(t, answer, now); ok && (!heard || now-probed.At <= sameScan) {
-			h.note(probed)
+		} else if probed, ok := r.probed(t, answer, now); ok && (!heard || now-probed.At <= sameScan) {
+			r.note(probed)
 		} else if heard && slices.Contains(c.Bands, t.Channel.Band()) {
-			h.note(cand)
+			r.note(cand)
 		}
 	}
 	return unheard
 }
 
-// overheard makes a candidate of t from what its AP hears of the station's traffic.
-func (h *hearing) overheard(t model.Target, answer scanResponse, now model.Seconds) (model.Candidate, bool) {
-	here := float64(h.station.Signal.Value)
+// monitored makes a candidate of t from what its AP hears of the station's traffic.
+func (r *round) monitored(t model.Target, answer overheard, now model.Seconds) (model.Candidate, bool) {
+	here := float64(r.station.Signal.Value)
 	there, by := answer.Signal.Value, model.HeardByMonitor
-	if t.Peer == h.snap.Name {
+	if t.Peer == r.snap.Name {
 		there, by = here, model.HeardByServing
 	}
-	from, to := h.home.Channel.Band(), t.Channel.Band()
+	from, to := r.home.Channel.Band(), t.Channel.Band()
 	gain := there + bandLoss[from] - bandLoss[to] - here
 	return model.Candidate{Target: t, Gain: gain, By: by, Estimated: from != to, At: now}, plausible(there)
 }
 
 // probed makes a candidate of t from the last probe request that it received.
-func (h *hearing) probed(t model.Target, answer scanResponse, now model.Seconds) (model.Candidate, bool) {
+func (r *round) probed(t model.Target, answer overheard, now model.Seconds) (model.Candidate, bool) {
 	on := func(list []probe, freq int) (probe, bool) {
 		i := slices.IndexFunc(list, func(p probe) bool { return p.Freq == freq && p.Age >= 0 && plausible(float64(p.Signal)) })
 		if i < 0 {
@@ -205,28 +204,28 @@ func (h *hearing) probed(t model.Target, answer scanResponse, now model.Seconds)
 		return list[i], true
 	}
 	theirs, ok := on(answer.Probes, t.Channel.Freq)
-	here, life := h.station.Signal.Value, sameScan
-	if ours, ok := on(h.answers[h.snap.Name].Probes, h.home.Channel.Freq); ok && math.Abs(float64(ours.Age-theirs.Age)) < float64(sameScan) {
+	here, life := r.station.Signal.Value, sameScan
+	if ours, ok := on(r.answers[r.snap.Name].Probes, r.home.Channel.Freq); ok && math.Abs(float64(ours.Age-theirs.Age)) < float64(sameScan) {
 		here, life = ours.Signal, probeLife
 	}
 	cand := model.Candidate{Target: t, Gain: float64(theirs.Signal - here), By: model.HeardByProbe, At: now - theirs.Age}
 	// The same probe comes back with every answer, and must count once.
-	if last, ok := h.client.heard[t]; ok && cand.At < last.At+1 {
+	if last, ok := r.client.heard[t]; ok && cand.At < last.At+1 {
 		cand = last
 	}
-	return cand, ok && theirs.Age <= life && cand.At > h.client.arrived
+	return cand, ok && theirs.Age <= life && cand.At > r.client.arrived
 }
 
 // note keeps cand, unless the station has gone elsewhere meanwhile.
-func (h *hearing) note(cand model.Candidate) {
-	c := h.client
-	if c.at != h.home || !h.station.Signal.Known {
+func (r *round) note(cand model.Candidate) {
+	c := r.client
+	if c.at != r.home || !r.station.Signal.Known {
 		return
 	}
 	if c.heard == nil {
 		c.heard = make(map[model.Target]model.Candidate)
 	}
-	cand.Signal = float64(h.station.Signal.Value) + cand.Gain
+	cand.Signal = float64(r.station.Signal.Value) + cand.Gain
 	if last := c.heard[cand.Target]; same(cand.Target, c.From) && cand.At > last.At && cand.Channel.Band() == c.at.Channel.Band() {
 		c.motion.compare(cand.Gain, cand.At-last.At)
 	}

@@ -55,6 +55,6 @@ func (m *motion) compare(gain float64, after model.Seconds) {
 	m.behind += (gain - m.behind) * min(max(float64(after)/12, 1.0/12), 1.0/4)
 }
 
-// regrets reports whether the BSS that the station came from is now better by
+// leftBetter reports whether the BSS that the station came from is now better by
 // more than fading explains. That shows a walk sooner than its own signal does.
-func (m *motion) regrets() bool { return m.behind > 12 }
+func (m *motion) leftBetter() bool { return m.behind > 12 }

@@ -31,16 +31,6 @@ type probe struct {
 	Age    model.Seconds `json:"age"`
 }
 
-// Probe takes an event from the hostapd of iface, and ignores it unless it is a
-// probe request. It does not block.
-func (s *Steerer) Probe(iface string, e hostapd.Event) {
-	if radio := s.cfg.Loop.Snapshot().Radio(iface); radio != nil && e.Name == "RX-PROBE-REQUEST" {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.probes.add(e, radio.Channel.Freq, s.cfg.Clock())
-	}
-}
-
 // add takes hostapd's "RX-PROBE-REQUEST sa=02:00:00:00:00:01 signal=-60".
 func (p *probes) add(e hostapd.Event, freq int, now model.Seconds) {
 	mac, err := model.ParseMAC(e.Value("sa"))

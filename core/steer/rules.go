@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"smartap/core/internal/gate"
 	"smartap/core/model"
+	"smartap/core/plan"
 )
 
 const (
@@ -22,13 +24,9 @@ const (
 	// more until forgive has passed.
 	maxRefusals               = 3
 	forgive     model.Seconds = 24 * 3600
-	// forceEvery is how often one station may be disconnected.
-	forceEvery model.Seconds = 3600
 
 	minListenGap model.Seconds = 0.5
 )
-
-var errExcluded = errors.New("it is excluded in the settings")
 
 // subject returns the station that an action names, if it may be touched at all.
 func (s *Steerer) subject(snap *model.Snapshot, mac model.MAC) (*model.Station, *client, error) {
@@ -36,10 +34,19 @@ func (s *Steerer) subject(snap *model.Snapshot, mac model.MAC) (*model.Station, 
 	switch {
 	case st == nil || c == nil || c.at == model.Target{} || snap.BSS(st.Iface) == nil:
 		return nil, nil, fmt.Errorf("%v is not associated with %s", mac, snap.Name)
-	case s.limits.Excludes(st):
-		return nil, nil, errExcluded
 	}
-	return st, c, nil
+	return st, c, s.untouchable(st)
+}
+
+// untouchable returns why st is sent nothing, whoever asks.
+func (s *Steerer) untouchable(st *model.Station) error {
+	switch {
+	case s.limits.Excludes(st):
+		return errors.New("it is excluded in the settings")
+	case st.MultiLink:
+		return errors.New("it may be using several links, and chooses among them itself")
+	}
+	return nil
 }
 
 func (s *Steerer) checkListen(snap *model.Snapshot, p model.Proposal) error {
@@ -136,18 +143,28 @@ func (s *Steerer) vetoMove(snap *model.Snapshot, p model.Proposal) error {
 	return nil
 }
 
+// holds keeps the radios that a move begins and ends at on their channels.
+func (s *Steerer) holds(snap *model.Snapshot, p model.Proposal) (h plan.Holds) {
+	for _, r := range snap.Radios {
+		if r.Carries(snap.Station(p.Move.Station)) || strings.EqualFold(p.Move.Peer, snap.Name) {
+			h.Radios = append(h.Radios, r.Name)
+		}
+	}
+	return h
+}
+
 // held returns why no plugin may move st now. The words do not change from one
 // second to the next, so the history shows a repeated veto once.
 func (s *Steerer) held(now model.Seconds, st *model.Station, c *client) error {
-	if s.limits.Excludes(st) {
-		return errExcluded
+	if err := s.untouchable(st); err != nil {
+		return err
 	}
-	if err := c.unsteerable(now); err != nil && !s.isSeamless(st) && s.mayForce(now, st, c) != nil {
+	if err := c.unsteerable(now, st); err != nil && !s.isSeamless(st) && s.mayForce(st) != nil {
 		return err
 	}
 	backOff := min(firstBackOff*model.Seconds(math.Pow(4, float64(c.Failures-1))), maxBackOff)
 	switch n := len(c.Tries) - s.limits.MaxMoves; {
-	case c.arrivals != nil:
+	case c.move != nil:
 		return errors.New("it is being moved")
 	case now-c.arrived < s.limits.MinStay:
 		return errors.New("it has just arrived")
@@ -163,7 +180,7 @@ func (s *Steerer) held(now model.Seconds, st *model.Station, c *client) error {
 // unless the station has gone somewhere since. This is what ends a quarrel
 // between two policies, two APs, or us and the station.
 func (s *Steerer) returning(now model.Seconds, c *client, to model.Target) error {
-	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.misplaced || c.Steered && c.motion.regrets() {
+	if !within(c.Moved, now, s.limits.ReturnHold) || c.motion.moved || c.motion.misplaced || c.Steered && c.motion.leftBetter() {
 		return nil
 	}
 	if band := to.Channel.Band(); same(to, c.From) || band == c.From.Channel.Band() && band != c.at.Channel.Band() {
@@ -172,46 +189,32 @@ func (s *Steerer) returning(now model.Seconds, c *client, to model.Target) error
 	return nil
 }
 
-// unsteerable returns why c gets no 802.11v request.
-func (c *client) unsteerable(now model.Seconds) error {
+// unsteerable returns why c gets no BTM request.
+func (c *client) unsteerable(now model.Seconds, st *model.Station) error {
 	switch {
-	case !c.transition.Or(true):
-		return errNoTransition
+	case !st.Abilities.BTM.Or(true):
+		return errNoBTM
 	case c.refusals(now) >= maxRefusals:
 		return fmt.Errorf("it did not follow %d requests", maxRefusals)
 	}
 	return nil
 }
 
-var errNoTransition = errors.New("it does not support 802.11v")
+var errNoBTM = errors.New("it does not support 802.11v")
 
 // mayForce returns why st may not be disconnected.
-func (s *Steerer) mayForce(now model.Seconds, st *model.Station, c *client) error {
+func (s *Steerer) mayForce(st *model.Station) error {
 	switch {
 	case !s.limits.Disconnect:
 		return errors.New("the option disconnect is off")
 	case st.Call:
 		return errors.New("it is in a call")
-	case within(c.Forced, now, forceEvery):
-		return errors.New("it was disconnected less than an hour ago")
+	case !s.cfg.Loop.Gate().Affords(st.MAC, gate.Disconnection):
+		return gate.ErrBudget
 	}
 	return nil
 }
 
 func (s *Steerer) isSeamless(st *model.Station) bool {
 	return s.seamless != nil && s.seamless.Movable(st.MAC)
-}
-
-// An allowance is a token bucket on the model's clock. It holds the time at
-// which all that was spent will have been earned back.
-type allowance model.Seconds
-
-// spend takes cost, unless that would put it more than burst in debt.
-func (a *allowance) spend(now, cost, burst model.Seconds) bool {
-	paid := max(model.Seconds(*a), now) + cost
-	if paid > now+burst {
-		return false
-	}
-	*a = allowance(paid)
-	return true
 }

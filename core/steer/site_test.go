@@ -3,7 +3,6 @@ package steer
 import (
 	"context"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,10 +40,11 @@ type phone struct {
 	since  time.Time
 	signal map[*bss]int // as the APs hear it; it hears them 5 dB louder
 
-	noTransition, noMeasurement, passiveOnly, mute, silent, call bool
+	noTransition, noMeasurement, passiveOnly, mute, silent, call, multiLink bool
 	// answer is what it does with a request: by default, it goes.
 	answer func(from *bss, candidates []*bss)
 
+	token        byte // of the last request
 	requests     [][]*bss
 	beaconAsks   int
 	disconnected int
@@ -57,11 +57,12 @@ var phoneMAC = model.MAC{2, 1, 2, 3, 4, 5}
 type ap struct {
 	*site
 	*Steerer
-	name                   string
-	host                   *peertest.Host
-	loop                   *loop.Loop
-	bss                    []*bss
-	basic, noUbus, noSpare bool
+	name           string
+	host           *peertest.Host
+	loop           *loop.Loop
+	bss            []*bss
+	basic, noSpare bool
+	unseen         bool // it did not see the phone join
 	// analyze stands for the plugin.
 	analyze  func(*model.Snapshot) []model.Proposal
 	listened time.Duration
@@ -192,7 +193,11 @@ func (a *ap) snapshot(now model.Seconds) *model.Snapshot {
 			snap.Stations = []model.Station{{
 				MAC: phoneMAC, Radio: "phy-" + b.iface, Iface: b.iface, BSSID: b.BSSID, SSID: "net", Call: p.call,
 				Signal: model.Known(p.signal[b]), Connected: model.Known(model.SecondsOf(time.Since(p.since))), Traffic: model.Known(traffic),
+				MultiLink: p.multiLink,
 			}}
+			if !a.unseen {
+				snap.Stations[0].Abilities = model.Abilities{BTM: model.Known(!p.noTransition), BeaconReport: model.Known(!p.noMeasurement), Band2G: !a.basic, Band5G: !a.basic}
+			}
 		}
 	})
 	a.Contribute(snap)
@@ -246,24 +251,6 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 	defer a.site.mu.Unlock()
 	p, words := &a.phone, strings.Fields(cmd)
 	switch {
-	case a.basic && (words[0] == "STA" || words[0] == "BSS_TM_REQ"):
-		return "", hostapd.ErrUnknownCommand
-	case words[0] == "STA" && p.noTransition:
-		return phoneMAC.String() + "\next_capab=0400000000000040", nil
-	case words[0] == "STA":
-		return phoneMAC.String() + "\nsupp_op_classes=515153547374\next_capab=04000a0200400040", nil
-	case words[0] == "BSS_TM_REQ":
-		var candidates []*bss
-		for _, w := range words {
-			var bssid string
-			var info, class, channel int
-			if _, err := fmt.Sscanf(w, "neighbor=%17s,%d,%d,%d", &bssid, &info, &class, &channel); err == nil {
-				mac, _ := model.ParseMAC(bssid)
-				candidates = append(candidates, a.find(mac, class, channel))
-			}
-		}
-		a.requested(candidates)
-		return "OK", nil
 	case words[0] == "REQ_BEACON":
 		req, _ := hex.DecodeString(words[2])
 		if p.noMeasurement || p.passiveOnly && req[6] != 0 {
@@ -299,22 +286,13 @@ func (a *ap) SendFrame(_ int, frame []byte) error {
 	for _, report := range dot11.Elements(frame[24+7:]) {
 		candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
 	}
+	a.phone.token = frame[26]
 	a.requested(candidates)
 	return nil
 }
 
-func (a *ap) Call(_ context.Context, object, method string, reply any) error {
-	if a.noUbus || !strings.HasPrefix(object, "hostapd.wlan") || method != "get_clients" {
-		return errors.New("not found")
-	}
-	p, rrm, extended := a.after(0), 0x70, 0x0a
-	if p.noMeasurement {
-		rrm = 0
-	}
-	if p.noTransition {
-		extended = 0
-	}
-	return json.Unmarshal(fmt.Appendf(nil, `{"clients":{"%v":{"rrm":[%d,0,0,0,0],"extended_capabilities":[4,0,%d]}}}`, phoneMAC, rrm, extended), reply)
+func (a *ap) Call(context.Context, string, string, any) error {
+	return errors.ErrUnsupported
 }
 
 func (a *ap) Listen(_ context.Context, ch model.Channel, d time.Duration, f func(*dot11.Frame)) error {

@@ -5,8 +5,11 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"smartap/core/dot11"
-	"smartap/core/hostapd"
+	"smartap/core/internal/mgmt"
+	"smartap/core/internal/system"
 	"smartap/core/internal/wait"
 	"smartap/core/internal/wnm"
 	"smartap/core/loop"
@@ -21,9 +24,10 @@ import (
 type Radios interface {
 	// Request sends a command to the hostapd of iface, as [hostapd.Conn.Request] does.
 	Request(ctx context.Context, iface, cmd string) (string, error)
-	// SendFrame sends a management frame from an interface.
+	// SendFrame sends a management frame from an interface. It may wait for the
+	// acknowledgement, and fail without one.
 	SendFrame(ifindex int, frame []byte) error
-	// Call calls a ubus method that takes no arguments.
+	// Call is no longer used: [model.Station] says what a station can do.
 	Call(ctx context.Context, object, method string, reply any) error
 	// Listen passes f what the spare radio hears on ch for d. It fails if there
 	// is no such radio.
@@ -64,25 +68,25 @@ type Steerer struct {
 	seamless Seamless
 	clients  map[model.MAC]*client
 	probes   probes
-	lending  allowance // of the spare radio's time, to peers
+	lending  *rate.Limiter // of the spare radio's time, to peers
 	token    uint8
 }
 
 // New returns a steerer that serves cfg.Loop and cfg.Node. The loop must not be
 // running yet.
 func New(cfg Config) *Steerer {
-	s := &Steerer{cfg: cfg, clients: make(map[model.MAC]*client)}
+	s := &Steerer{cfg: cfg, clients: make(map[model.MAC]*client), lending: rate.NewLimiter(lendingRate, lendingBurst)}
 	cfg.Loop.Handle(model.KindListen, loop.Handler{
 		Rules: plan.Rules{Check: s.checkListen, Veto: s.vetoListen, Passive: true},
 		Run:   s.listen,
 	})
 	cfg.Loop.Handle(model.KindMove, loop.Handler{
-		Rules:   plan.Rules{Check: s.checkMove, Veto: s.vetoMove},
+		Rules:   plan.Rules{Check: s.checkMove, Veto: s.vetoMove, Holds: s.holds},
 		Run:     s.move,
 		Timeout: moveTimeout,
 	})
-	scan.Handle(cfg.Node, s.answerScan)
-	handOver.Handle(cfg.Node, s.takeOver)
+	overhearMethod.Handle(cfg.Node, s.serveOverhear)
+	historyMessage.Handle(cfg.Node, s.serveHistory)
 	return s
 }
 
@@ -102,56 +106,31 @@ func (s *Steerer) SetSeamless(m Seamless) {
 	s.seamless = m
 }
 
-// Busy reports whether a station is being moved or asked to measure, so that the
-// serving radios should stay on their channels.
-func (s *Steerer) Busy() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, c := range s.clients {
-		if c.arrivals != nil || c.reports != nil {
-			return true
-		}
-	}
-	return false
-}
-
-// Event takes an event from the hostapd of iface. It does not block.
-func (s *Steerer) Event(iface string, e hostapd.Event) {
+// Follow takes an event of the system. It does not block.
+func (s *Steerer) Follow(e system.Event) {
 	snap := s.cfg.Loop.Snapshot()
-	radio := snap.Radio(iface)
-	if radio == nil || radio.BSS(iface) == nil {
+	radio, bss := snap.Radio(e.Iface), snap.BSS(e.Iface)
+	if bss == nil {
 		return
+	}
+	if e.Kind == system.FromHostapd {
+		e.Station, _ = e.Hostapd.MAC()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	mac, _ := e.MAC()
-	c := s.clients[mac]
-	if c == nil {
-		return
-	}
-	switch e.Name {
-	case "AP-STA-CONNECTED":
-		c.abilities = abilities{} // it may announce others this time
-		c.left.Known = false
-		s.turnedUp(c, model.Target{Peer: snap.Name, BSSID: radio.BSS(iface).BSSID, Channel: radio.Channel})
-	case "BSS-TM-RESP":
-		if status := e.Value("status_code"); status != "0" {
-			wait.Offer(c.declined, status)
+	switch c := s.clients[e.Station]; {
+	case e.Kind == system.Probed:
+		s.probes.add(e.Hostapd, radio.Channel.Freq, s.cfg.Clock())
+	case c == nil:
+	case e.Kind == system.Joined:
+		c.reporting, c.left.Known = reporting{}, false
+		s.turnedUp(c, model.Target{Peer: snap.Name, BSSID: bss.BSSID, Channel: radio.Channel})
+	case e.Kind == system.Received && e.Frame.Subtype == mgmt.Action:
+		if token, status, ok := wnm.ParseBTMResponse(e.Frame.Body); ok && c.move != nil && token == c.move.token {
+			wait.Offer(c.move.answers, status)
 		}
-	case "BEACON-RESP-RX":
-		wait.Offer(c.reports, e.Args)
-	}
-}
-
-// Lost takes a management frame, ours or hostapd's, that was not acknowledged.
-// It does not block.
-func (s *Steerer) Lost(frame []byte) {
-	if mac, ok := wnm.TransitionTo(frame); ok {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if c := s.clients[mac]; c != nil {
-			wait.Signal(c.lost)
-		}
+	case e.Hostapd.Name == "BEACON-RESP-RX":
+		wait.Offer(c.reports, e.Hostapd.Args)
 	}
 }
 

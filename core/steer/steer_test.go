@@ -11,12 +11,19 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/gate"
+	"smartap/core/internal/mgmt"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/plugins/mobility"
 )
 
-func decline(from *bss, _ []*bss) { from.event("BSS-TM-RESP %v status_code=7", phoneMAC) }
+// decline answers by a frame, which is all that wpad-basic passes on.
+func decline(from *bss, _ []*bss) {
+	f := mgmt.Frame{Subtype: mgmt.Action, To: from.BSSID, From: phoneMAC, BSSID: from.BSSID, Body: []byte{10, 8, from.ap.after(0).token, 7, 0}}
+	from.event("AP-MGMT-FRAME-RECEIVED buf=%x", f.Bytes())
+}
+
 func acceptAndStay(from *bss, to []*bss) {
 	from.event("BSS-TM-RESP %v status_code=0 target_bssid=%v", phoneMAC, to[0].BSSID)
 }
@@ -62,7 +69,7 @@ func TestWaysOfHearing(t *testing.T) {
 			if slices.Contains(p.reported, p.at.BSSID) != tt.asked {
 				t.Errorf("the neighbour cache was told of %v", p.reported)
 			}
-			wantEvent(t, a.loop.Events(0)[0], model.Done, map[bool]string{false: "by hostapd", true: "by nl80211"}[tt.basic])
+			wantEvent(t, a.loop.Events(0)[0], model.Done, "802.11v request; arrived")
 		})
 	}
 }
@@ -102,7 +109,7 @@ func TestLostRequestIsRepeated(t *testing.T) {
 				if len(s.after(0).requests) > losses {
 					s.roam(to[0])
 				} else {
-					a.Lost((&wnm.Transition{Station: phoneMAC}).Frame())
+					a.Lost((&wnm.BTMRequest{Station: phoneMAC}).Frame())
 				}
 			}
 			s.start()
@@ -116,12 +123,12 @@ func TestLostRequestIsRepeated(t *testing.T) {
 
 func TestNoTransitionSupport(t *testing.T) {
 	for name, tt := range map[string]struct {
-		basic, noUbus bool
-		requests      int
-	}{"STA": {}, "ubus": {basic: true}, "by trying": {true, true, maxRefusals}} {
+		unseen   bool
+		requests int
+	}{"announced": {}, "by trying": {true, maxRefusals}} {
 		simulate(t, name, func(t *testing.T, s *site) {
 			a, _ := s.add(2412, -80), s.add(2437, -50)
-			a.analyze, a.basic, a.noUbus, s.phone.noTransition = pester, tt.basic, tt.noUbus, true
+			a.analyze, a.unseen, s.phone.noTransition = pester, tt.unseen, true
 			s.start()
 			if p := s.after(10 * time.Minute); len(p.requests) != tt.requests {
 				t.Errorf("%d requests, want %d", len(p.requests), tt.requests)
@@ -143,6 +150,31 @@ func TestExclusions(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestMultiLinkIsLeftAlone(t *testing.T) {
+	simulate(t, "", func(t *testing.T, s *site) {
+		a, b := s.add(2412, -88), s.add(2437, -40)
+		a.analyze, b.noSpare, s.phone.multiLink = pester, true, true
+		s.start()
+		wantEvent(t, a.order(phoneMAC, "ap2"), model.Rejected, "several links")
+		if p := s.after(time.Minute); len(p.requests)+p.beaconAsks != 0 {
+			t.Errorf("it was sent something: %+v", p)
+		}
+	})
+}
+
+func TestMoveWithoutPolicySparesACall(t *testing.T) {
+	simulate(t, "", func(t *testing.T, s *site) {
+		a, _ := s.add(2412, -80), s.add(2437, -40)
+		a.analyze, s.phone.call = func(*model.Snapshot) []model.Proposal {
+			return []model.Proposal{{Move: &model.Move{Station: phoneMAC, Peer: "ap2"}}}
+		}, true
+		s.start()
+		if p := s.after(time.Minute); len(p.requests) != 0 {
+			t.Errorf("%d requests", len(p.requests))
+		}
+	})
 }
 
 func TestMisspeltExclusion(t *testing.T) {
@@ -313,6 +345,9 @@ func TestDisconnect(t *testing.T) {
 		s.with(func(p *phone) { p.call = false })
 		if p := s.after(20 * time.Minute); p.disconnected != 1 || p.at.ap != b {
 			t.Fatalf("%d disconnections", p.disconnected)
+		}
+		if b.loop.Gate().Affords(phoneMAC, gate.Disconnection) {
+			t.Error("its debt did not follow it")
 		}
 		s.roam(a.bss[0])
 		if p := s.after(30 * time.Minute); p.disconnected != 1 || len(p.requests) != maxRefusals {

@@ -17,7 +17,7 @@ const (
 // interference makes TCP come in fits and starts.
 type retries struct {
 	repeats, all float64
-	high         spell
+	high         holdTimer
 }
 
 func (r *retries) observe(now model.Seconds, st *model.Station, set *Settings) {
@@ -33,27 +33,27 @@ func (r *retries) observe(now model.Seconds, st *model.Station, set *Settings) {
 
 func (r *retries) percent() float64 { return 100 * r.repeats / r.all }
 
-// A spell times how long a condition has held.
-type spell struct {
+// A holdTimer times how long a condition has held.
+type holdTimer struct {
 	on           bool
 	since, until model.Seconds
 }
 
-func (s *spell) observe(now model.Seconds, on bool) {
+func (s *holdTimer) observe(now model.Seconds, on bool) {
 	if !s.on || !on {
 		s.since = now
 	}
 	s.on, s.until = on, now
 }
 
-func (s *spell) length() model.Seconds { return s.until - s.since }
+func (s *holdTimer) length() model.Seconds { return s.until - s.since }
 
 // interference moves a station to another channel when frames to it are lost
 // although its signal is good: something that we cannot hear is talking over
 // us where the station is (BIGAP, section 6.3).
 type interference struct{}
 
-func (interference) worry(sub *subject) *model.Proposal {
+func (interference) trigger(sub *subject) *model.Proposal {
 	if sub.retries.high.length() < retriesFor || sub.level < float64(sub.settings.Threshold) {
 		return nil
 	}
@@ -64,10 +64,10 @@ func (interference) worry(sub *subject) *model.Proposal {
 	}
 }
 
-func (interference) choose(sub *subject, worry model.Proposal) *model.Proposal {
+func (interference) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 	for c := range sub.candidates() {
 		if sub.apart(c) && !sub.crowded(c.Target) && sub.adequate(c) {
-			return sub.move(worry, c, model.PolicyInterference)
+			return sub.move(trigger, c, model.PolicyInterference)
 		}
 	}
 	return nil

@@ -20,7 +20,7 @@ const (
 // pressure follows the load on a radio.
 type pressure struct {
 	busy float64 // smoothed share of the time
-	high spell
+	high holdTimer
 }
 
 func (p *pressure) observe(s *model.Snapshot, r *model.Radio, set *Settings) {
@@ -36,13 +36,13 @@ func (p *pressure) observe(s *model.Snapshot, r *model.Radio, set *Settings) {
 // one that has some to spare (BIGAP, section 6.1).
 type loadBalancing struct{}
 
-// rivals returns the airtime on our channel that is not the station's.
-func (sub *subject) rivals() float64 { return sub.pressure.busy - sub.station.Airtime().Value }
+// otherAirtime returns the airtime on our channel that is not the station's.
+func (sub *subject) otherAirtime() float64 { return sub.pressure.busy - sub.station.Airtime().Value }
 
-func (loadBalancing) worry(sub *subject) *model.Proposal {
+func (loadBalancing) trigger(sub *subject) *model.Proposal {
 	// A station that fills a channel alone would fill the next one too.
 	if sub.pressure.high.length() < overloadFor || !sub.interruptible(sub.radio.Channel.Band()) ||
-		sub.station.Airtime().Or(0) < minShare || sub.rivals() < minRelief {
+		sub.station.Airtime().Or(0) < minShare || sub.otherAirtime() < minRelief {
 		return nil
 	}
 	percent := 100 * sub.pressure.busy
@@ -52,16 +52,16 @@ func (loadBalancing) worry(sub *subject) *model.Proposal {
 	}
 }
 
-func (loadBalancing) choose(sub *subject, worry model.Proposal) *model.Proposal {
+func (loadBalancing) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 	var best *model.Proposal
-	fewest := sub.rivals() - minRelief
+	fewest := sub.otherAirtime() - minRelief
 	for c := range sub.candidates() {
 		// An idle 2.4 GHz channel may well carry less than half of a wide one.
 		if sub.settings.BandSteering && high(sub.radio.Channel) && !high(c.Channel) {
 			continue
 		}
 		if free, ok := sub.free(c.Target).Get(); ok && 1-free < fewest && sub.interruptible(c.Channel.Band()) && sub.apart(c) && sub.adequate(c) {
-			best, fewest = sub.move(worry, c, model.PolicyLoad), 1-free
+			best, fewest = sub.move(trigger, c, model.PolicyLoad), 1-free
 		}
 	}
 	if best != nil {

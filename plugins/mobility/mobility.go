@@ -2,10 +2,10 @@
 // each station.
 //
 // It has four policies: roaming, interference, load balancing and band
-// steering, in that order of urgency. Each names the stations that it is
-// worried about. The plugin proposes to listen for those, gathers the answers,
+// steering, in that order of urgency. Each names the stations that trigger
+// it. The plugin proposes to listen for those, gathers the answers,
 // and proposes a move once a policy finds a candidate good enough. A station
-// that nobody worries about costs nothing.
+// that triggers none costs nothing.
 //
 // Exclusions and budgets are the daemon's business: the plugin only avoids
 // asking for what [model.Client.Held] says would be refused.
@@ -58,7 +58,7 @@ func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 		switch proposal, ok := p.decide(&sub); {
 		case ok && len(moves) < maxMoves:
 			moves = append(moves, proposal)
-		case sub.worry != nil && sub.listenDue(s.Now):
+		case sub.trigger != nil && sub.listenDue(s.Now):
 			waiting = append(waiting, sub)
 		}
 	}
@@ -67,8 +67,8 @@ func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 	slices.SortStableFunc(waiting, func(a, b subject) int { return cmp.Compare(a.listened, b.listened) })
 	for _, sub := range waiting[:min(len(waiting), maxListens)] {
 		sub.listening(s.Now)
-		sub.worry.Listen = &model.Listen{Station: sub.station.MAC}
-		moves = append(moves, *sub.worry)
+		sub.trigger.Listen = &model.Listen{Station: sub.station.MAC}
+		moves = append(moves, *sub.trigger)
 	}
 	return moves
 }
@@ -83,8 +83,8 @@ type subject struct {
 	radio    *model.Radio
 	pressure *pressure
 
-	// worry is the most urgent reason to listen for it, if there is one.
-	worry *model.Proposal
+	// trigger is the most urgent reason to listen for it, if there is one.
+	trigger *model.Proposal
 }
 
 // observe adds s to the plugin's memory, forgets whatever has gone, and returns
@@ -140,15 +140,15 @@ func (p *Plugin) decide(sub *subject) (model.Proposal, bool) {
 		if !policy.on {
 			continue
 		}
-		worry := policy.worry(sub)
-		if worry == nil {
+		trigger := policy.trigger(sub)
+		if trigger == nil {
 			continue
 		}
-		if move := policy.choose(sub, *worry); move != nil {
+		if move := policy.choose(sub, *trigger); move != nil {
 			return *move, true
 		}
-		if sub.worry == nil {
-			sub.worry = worry
+		if sub.trigger == nil {
+			sub.trigger = trigger
 			sub.listenFor(policy.policy)
 		}
 	}

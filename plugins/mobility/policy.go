@@ -11,10 +11,10 @@ import (
 
 // A policy is one motive for moving a station.
 type policy interface {
-	// worry returns why the station might be better off elsewhere, or nil.
-	worry(*subject) *model.Proposal
-	// choose returns the move that would end the worry, or nil.
-	choose(sub *subject, worry model.Proposal) *model.Proposal
+	// trigger returns why the station might be better off elsewhere, or nil.
+	trigger(*subject) *model.Proposal
+	// choose returns the move that would end the trigger, or nil.
+	choose(sub *subject, trigger model.Proposal) *model.Proposal
 }
 
 const (
@@ -99,7 +99,7 @@ func high(c model.Channel) bool { return c.Band() != model.Band2G }
 // roaming follows a station that walks away (steps 1 and 5 of the mVAP protocol).
 type roaming struct{}
 
-func (roaming) worry(sub *subject) *model.Proposal {
+func (roaming) trigger(sub *subject) *model.Proposal {
 	p := model.Proposal{Value: sub.level, Threshold: float64(sub.settings.Threshold)}
 	switch {
 	case sub.level < p.Threshold:
@@ -115,7 +115,7 @@ func (roaming) worry(sub *subject) *model.Proposal {
 	return &p
 }
 
-func (roaming) choose(sub *subject, worry model.Proposal) *model.Proposal {
+func (roaming) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 	threshold, margin := float64(sub.settings.Threshold), float64(sub.settings.Margin)
 	var best *model.Proposal
 	for c := range sub.candidates() {
@@ -128,8 +128,8 @@ func (roaming) choose(sub *subject, worry model.Proposal) *model.Proposal {
 		if !ok {
 			continue
 		}
-		worry.Value, worry.Threshold = gain, margin
-		move := sub.move(worry, c, model.PolicyRoaming)
+		trigger.Value, trigger.Threshold = gain, margin
+		move := sub.move(trigger, c, model.PolicyRoaming)
 		if sub.settings.BandSteering && high(c.Channel) && c.Signal >= threshold {
 			return move // saves band steering a second move
 		}
@@ -144,7 +144,7 @@ func (roaming) choose(sub *subject, worry model.Proposal) *model.Proposal {
 // another, would serve it well.
 type bandSteering struct{}
 
-func (bandSteering) worry(sub *subject) *model.Proposal {
+func (bandSteering) trigger(sub *subject) *model.Proposal {
 	if high(sub.radio.Channel) || sub.station.Call {
 		return nil
 	}
@@ -154,11 +154,11 @@ func (bandSteering) worry(sub *subject) *model.Proposal {
 	return &model.Proposal{Reason: "it is on 2.4 GHz", Value: sub.level, Threshold: float64(sub.settings.Threshold)}
 }
 
-func (bandSteering) choose(sub *subject, worry model.Proposal) *model.Proposal {
+func (bandSteering) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 	for c := range sub.candidates() {
-		if high(c.Channel) && !sub.crowded(c.Target) && sub.reaches(c, worry.Threshold) {
-			worry.Value = c.Signal
-			return sub.move(worry, c, model.PolicyBand)
+		if high(c.Channel) && !sub.crowded(c.Target) && sub.reaches(c, trigger.Threshold) {
+			trigger.Value = c.Signal
+			return sub.move(trigger, c, model.PolicyBand)
 		}
 	}
 	return nil

@@ -6,15 +6,14 @@ import (
 	"time"
 
 	"smartap/core/dot11"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
-	"smartap/core/spectrum"
 )
 
 // The categories of action frames.
 const (
 	categorySpectrum = 0
 	categoryBlockAck = 3
-	categoryWNM      = 10
 )
 
 func fromAP(kind Subtype, bssid, to model.MAC, body ...[]byte) []byte {
@@ -139,20 +138,8 @@ func (a Association) SwitchBeacon(b BSS, to model.Channel) []byte {
 // Invite returns an 802.11v request that asks a client to change to the BSS
 // target on ch. It sets no timer, so a client that declines stays as it is.
 func Invite(bssid, station, target model.MAC, ch model.Channel) []byte {
-	const (
-		request           = 7
-		token             = 0x5e
-		preferredAbridged = 1<<0 | 1<<1
-		validBeacons      = 255
-		neighborReport    = 52
-		reachableSameKey  = 3 | 1<<2
-		preference        = 3
-	)
-	class := spectrum.OperatingClass(model.Channel20(ch.Freq))
-	return fromAP(Action, bssid, station,
-		[]byte{categoryWNM, request, token, preferredAbridged, 0, 0, validBeacons},
-		element(neighborReport, slices.Concat(target[:],
-			[]byte{reachableSameKey, 0, 0, 0, byte(class), byte(ch.Number()), 0}, element(preference, 255))...))
+	req := wnm.BTMRequest{Station: station, BSSID: bssid, Token: 0x5e, Candidates: []model.NeighborReport{wnm.NeighborReport(target, ch, nil)}}
+	return req.Frame()
 }
 
 // BeaconAirtime estimates the share of the time that the beacons of b take, at

@@ -88,7 +88,7 @@ func TestBodies(t *testing.T) {
 		"0004 2503004000 3e0103 c203013a32": Switch(ap, client, model.Channel{Freq: 5320, Width: 160, Center: 5250}),
 		"0302 0058 2500":                    EndAggregation(ap, client, 5, true),
 		"0302 0000 2500":                    EndAggregation(ap, client, 0, false),
-		"0a07 5e03 0000 ff 3410 020000000001 07000000 5106 00 0301ff": Invite(ap, client, ap, model.Channel20(2437)),
+		"0a07 5e03 0000 64 3410 020000000001 07000000 5106 00 0301ff": Invite(ap, client, ap, model.Channel20(2437)),
 	} {
 		if f, _ := Parse(frame); !cmp.Equal(f, Frame{Action, client, ap, ap, unhex(want)}) {
 			t.Errorf("got %x, want the body %s", frame, want)

@@ -78,7 +78,7 @@ func (s *System) attach(ctx context.Context, l *link, path string) error {
 				err = s.refresh(ctx, l, c, e.Name == "AP-ENABLED")
 				s.publish(Event{Kind: Changed})
 			}
-			s.translate(c.Name(), e)
+			Translate(c.Name(), e, s.publish)
 		}
 	}
 	return err
@@ -122,20 +122,20 @@ func (s *System) refresh(ctx context.Context, l *link, c *hostapd.Conn, restarte
 	return nil
 }
 
-// translate publishes e, and what it means.
-func (s *System) translate(iface string, e hostapd.Event) {
-	s.publish(Event{Kind: FromHostapd, Iface: iface, Hostapd: e})
+// Translate publishes e, and what it means.
+func Translate(iface string, e hostapd.Event, publish func(Event)) {
+	publish(Event{Kind: FromHostapd, Iface: iface, Hostapd: e})
 	switch mac, ok := e.MAC(); {
 	// A client that returns to its old association brings only the second event.
 	case ok && (e.Name == "AP-STA-CONNECTED" || e.Name == "EAPOL-4WAY-HS-COMPLETED"):
-		s.publish(Event{Kind: Joined, Iface: iface, Station: mac, Hostapd: e})
-		s.publish(Event{Kind: Changed})
+		publish(Event{Kind: Joined, Iface: iface, Station: mac, Hostapd: e})
+		publish(Event{Kind: Changed})
 	case ok && e.Name == "AP-STA-DISCONNECTED":
-		s.publish(Event{Kind: Left, Iface: iface, Station: mac})
+		publish(Event{Kind: Left, Iface: iface, Station: mac})
 	case e.Name == "AP-MGMT-FRAME-RECEIVED":
 		raw, _ := hex.DecodeString(e.Value("buf"))
 		if f, ok := mgmt.Parse(raw); ok {
-			s.publish(Event{Kind: Received, Iface: iface, Station: f.From, Frame: f})
+			publish(Event{Kind: Received, Iface: iface, Station: f.From, Frame: f})
 		}
 	}
 }

@@ -24,7 +24,7 @@ func unhex(s string) []byte {
 	return b
 }
 
-func TestCandidate(t *testing.T) {
+func TestNeighborReport(t *testing.T) {
 	const own, made = "020000000002 ef090000 80 24 09 0603012a00", "020000000002 07000000 73 24 00"
 	for report, want := range map[string]string{
 		own:                                     own,
@@ -34,31 +34,26 @@ func TestCandidate(t *testing.T) {
 		"020000000002 ef090000 80 24 09 060301": made, // cut short
 		"020000000002 ef090000 80 24 09 030100": made, // says "do not come"
 	} {
-		if got, err := Candidate(target, unhex(report)); err != nil || !cmp.Equal([]byte(got), unhex(want)) {
-			t.Errorf("%s gives %x, %v; want %s", report, got, err, want)
+		if got := NeighborReport(target.BSSID, target.Channel, unhex(report)); !cmp.Equal([]byte(got), unhex(want)) {
+			t.Errorf("%s gives %x, want %s", report, got, want)
 		}
-	}
-	if _, err := Candidate(model.Target{BSSID: target.BSSID}, nil); err == nil {
-		t.Error("a target without a channel was accepted")
 	}
 }
 
-func TestTransition(t *testing.T) {
-	req := Transition{Station: station, BSSID: model.MAC{2, 0, 0, 0, 0, 1}, Token: 5, Candidates: []model.NeighborReport{
+func TestBTMRequest(t *testing.T) {
+	req := BTMRequest{Station: station, BSSID: model.MAC{2, 0, 0, 0, 0, 1}, Token: 5, Candidates: []model.NeighborReport{
 		unhex("020000000002 ef090000 80 24 09 0603012a00"), unhex("020000000003 07000000 51 06 00"),
 	}}
-	const command = "BSS_TM_REQ 02:00:00:00:00:09 dialog_token=5 valid_int=100 pref=1 abridged=1" +
-		" neighbor=02:00:00:00:00:02,2543,128,36,9,0603012a000301ff neighbor=02:00:00:00:00:03,7,81,6,0,0301fe"
-	if got := req.Command(); got != command {
-		t.Errorf("got  %s\nwant %s", got, command)
-	}
 	frame := unhex("d000 0000 020000000009 020000000001 020000000001 0000 0a07 05 03 0000 64" +
 		"3415 020000000002 ef090000 80 24 09 0603012a00 0301ff 3410 020000000003 07000000 51 06 00 0301fe")
 	if diff := cmp.Diff(frame, req.Frame()); diff != "" {
 		t.Error(diff)
 	}
-	if to, ok := TransitionTo(frame); !ok || to != station {
-		t.Errorf("the frame is taken to be for %v", to)
+	if req.Imminent = true; req.Frame()[27] != 7 || !IsBTMRequest(frame[24:]) {
+		t.Errorf("with disassociation imminent: %x", req.Frame())
+	}
+	if token, status, ok := ParseBTMResponse(unhex("0a08 05 07 00")); !ok || token != 5 || status != 7 {
+		t.Errorf("a response has token %d and status %d: %v", token, status, ok)
 	}
 }
 
@@ -82,17 +77,6 @@ func TestParseBeaconReport(t *testing.T) {
 	}
 }
 
-func TestCapabilities(t *testing.T) {
-	got := ParseStation("02:00:00:00:00:09\nflags=[AUTH]\nsupp_op_classes=515173808283\next_capab=04000a02\n")
-	if diff := cmp.Diff(Capabilities{Transition: model.Known(true), Bands: []model.Band{model.Band2G, model.Band5G}}, got); diff != "" {
-		t.Error(diff)
-	}
-	got = UbusClient{RRM: []int{0x40, 0}}.Capabilities() // it only reports its last scan
-	if diff := cmp.Diff(Capabilities{Measurement: model.Known(false)}, got); diff != "" {
-		t.Error(diff)
-	}
-}
-
 func FuzzParse(f *testing.F) {
 	f.Add(report, unhex("020000000002 ef090000 80 24 09 0603012a00"))
 	f.Add("supp_op_classes=5173\next_capab=0400", []byte{})
@@ -100,16 +84,10 @@ func FuzzParse(f *testing.F) {
 		if r, ok := ParseBeaconReport([]string{"", "1", "00", text}); ok && (r.Signal > 0 || r.Signal <= -110) {
 			t.Errorf("signal %v", r.Signal)
 		}
-		if c := ParseStation(text); len(c.Bands) > 3 {
-			t.Errorf("bands %v", c.Bands)
-		}
-		TransitionTo(own)
-		c, err := Candidate(target, own)
-		if err != nil {
-			t.Fatal(err)
-		}
+		ParseBTMResponse(own)
+		c := NeighborReport(target.BSSID, target.Channel, own)
 		var n int
-		req := Transition{Candidates: []model.NeighborReport{c, c}}
+		req := BTMRequest{Candidates: []model.NeighborReport{c, c}}
 		for id, body := range dot11.Elements(req.Frame()[31:]) {
 			if id == elementNeighbor && model.MAC(body) == target.BSSID {
 				n++

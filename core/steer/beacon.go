@@ -14,10 +14,9 @@ import (
 )
 
 const (
-	// A station is asked to measure once in reportCost on average, and for
-	// reportBurst/reportCost rounds as often as a plugin likes.
-	reportCost  model.Seconds = 10
-	reportBurst model.Seconds = 400
+	// A station is asked to measure once in 10 s on average, after a burst.
+	roundRate  = 0.1
+	roundBurst = 40
 	// One that leaves maxUnanswered rounds in a row unanswered is not asked until askAgain.
 	maxUnanswered               = 3
 	askAgain      model.Seconds = 3600
@@ -29,34 +28,41 @@ const (
 	maxReports    = 32
 )
 
-// measures reports whether c may be sent beacon requests.
-func (c *client) measures(now model.Seconds) bool {
-	return c.measurement.Or(true) && (c.unanswered < maxUnanswered || now-c.measured > askAgain)
+// reporting is what a station's answers have shown since it associated.
+type reporting struct {
+	able        model.Maybe[bool] // whatever it announced
+	passiveOnly bool
+	unanswered  int           // rounds of beacon requests in a row
+	measured    model.Seconds // when the last of them ended
 }
 
-// mayAsk reports whether this round may include beacon requests.
-func (h *hearing) mayAsk(now model.Seconds) bool {
-	c := h.client
-	trial := c.measuring
-	return !h.cfg.Loop.Gate().Observing() && c.measures(now) && c.arrivals == nil && trial.spend(now, reportCost, reportBurst)
+// measures reports whether st may be sent beacon requests.
+func (c *client) measures(now model.Seconds, st *model.Station) bool {
+	return c.able.Or(st.Abilities.BeaconReport.Or(true)) && (c.unanswered < maxUnanswered || now-c.measured > askAgain)
+}
+
+// mayMeasure reports whether a round may include beacon requests.
+func (s *Steerer) mayMeasure(now model.Seconds, r *round) bool {
+	c := r.client
+	return !s.cfg.Loop.Gate().Observing() && c.measures(now, r.station) && c.move == nil && c.rounds.Tokens() >= 1
 }
 
 // askStation has the station measure the beacons of targets. It measures ours
 // too, because what it hears cannot be compared with what we hear. A round takes
 // in the likeliest channel and one other.
-func (h *hearing) askStation(ctx context.Context, targets []model.Target) {
+func (s *Steerer) askStation(ctx context.Context, r *round, targets []model.Target) {
 	var freqs []int
 	for _, t := range targets {
-		if t.Channel.Freq != h.home.Channel.Freq && !slices.Contains(freqs, t.Channel.Freq) {
+		if t.Channel.Freq != r.home.Channel.Freq && !slices.Contains(freqs, t.Channel.Freq) {
 			freqs = append(freqs, t.Channel.Freq)
 		}
 	}
-	reports := h.measure(ctx, h.station, h.client, append([]int{h.home.Channel.Freq}, inTurn(freqs, 1, 1, h.round)...))
+	reports := s.measure(ctx, r.station, r.client, append([]int{r.home.Channel.Freq}, inTurn(freqs, 1, 1, r.number)...))
 
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.client.measuring.spend(h.cfg.Clock(), reportCost, reportBurst)
-	h.compare(reports, targets)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r.client.rounds.Allow()
+	s.compare(r, reports, targets)
 }
 
 // measure returns what st hears of its network on freqs. Each request is for
@@ -101,9 +107,9 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 	c.reports, c.passiveOnly, c.measured = nil, passive, s.cfg.Clock()
 	switch {
 	case len(all) > 0:
-		c.measurement, c.unanswered = model.Known(true), 0
+		c.able, c.unanswered = model.Known(true), 0
 	case errors.Is(err, hostapd.ErrFailed), errors.Is(err, hostapd.ErrUnknownCommand):
-		c.measurement = model.Known(false)
+		c.able = model.Known(false)
 	case gate.OutcomeOf(err) != model.Vetoed:
 		c.unanswered++
 	}
@@ -130,25 +136,25 @@ func collect(ctx context.Context, events <-chan []string) (reports []wnm.BeaconR
 }
 
 // compare makes candidates of the targets that the station reported.
-func (h *hearing) compare(reports []wnm.BeaconReport, targets []model.Target) {
+func (s *Steerer) compare(r *round, reports []wnm.BeaconReport, targets []model.Target) {
 	signal := func(t model.Target) (float64, bool) {
-		for _, r := range slices.Backward(reports) {
-			if r.BSSID == t.BSSID && r.Channel == t.Channel.Number() {
-				return r.Signal, true
+		for _, b := range slices.Backward(reports) {
+			if b.BSSID == t.BSSID && b.Channel == t.Channel.Number() {
+				return b.Signal, true
 			}
 		}
 		return 0, false
 	}
-	here, measured := signal(h.home)
+	here, measured := signal(r.home)
 	for _, t := range targets {
 		there, ok := signal(t)
 		if !ok {
 			continue
 		}
-		h.client.learnBand(t.Channel.Band())
-		h.cfg.Reported(t.BSSID, t.Channel, int(there))
+		r.client.learnBand(t.Channel.Band())
+		s.cfg.Reported(t.BSSID, t.Channel, int(there))
 		if measured {
-			h.note(model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: h.cfg.Clock()})
+			r.note(model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: s.cfg.Clock()})
 		}
 	}
 }

@@ -15,31 +15,30 @@ import (
 // watchFor is long enough to see every packet stream of a call.
 const watchFor = 100 * time.Millisecond
 
-// brief prepares a station for a move, so that its traffic suffers less. It has
-// the station measure the target: otherwise it would scan on being asked to go,
-// and lose what we had held for it meanwhile. And it notes the station's ARP
-// cache. A move can do without either.
-func (j *journey) brief(ctx context.Context) {
-	c, to := j.client, j.targets[0]
+// prepare spares a station's traffic what it can of the move. It has the station
+// measure the target: otherwise it would scan on being asked to go, and lose what
+// we had held for it meanwhile. And it notes the station's ARP cache. A move can
+// do without either.
+func (s *Steerer) prepare(ctx context.Context, m *move) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() {
-		entries, _ := j.cfg.Radios.WatchARP(j.snap.BSS(j.station.Iface).Ifindex, c.mac, watchFor)
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		c.arp = entries
+		entries, _ := s.cfg.Radios.WatchARP(cmp.Or(m.station.Ifindex, m.ifindex), m.station.MAC, watchFor)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		m.arp = entries
 	})
 
-	j.mu.Lock()
-	able := c.measures(j.cfg.Clock())
-	j.mu.Unlock()
+	s.mu.Lock()
+	able := m.client.measures(s.cfg.Clock(), m.station)
+	s.mu.Unlock()
 	if able { // even if it just has: it keeps only its last measurement
-		j.measure(ctx, j.station, c, []int{to.Channel.Freq})
+		s.measure(ctx, m.station, m.client, []int{m.targets[0].Channel.Freq})
 	}
 }
 
-// remind gives a station that has arrived at bssid its ARP cache back.
-func (s *Steerer) remind(station, bssid model.MAC, entries []arp.Entry) {
+// replayARP gives a station that has arrived at bssid its ARP cache back.
+func (s *Steerer) replayARP(station, bssid model.MAC, entries []arp.Entry) {
 	for _, r := range s.cfg.Loop.Snapshot().Radios {
 		for _, b := range r.BSSs {
 			if b.BSSID == bssid && len(entries) > 0 {

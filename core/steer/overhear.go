@@ -3,6 +3,7 @@ package steer
 import (
 	"context"
 	"errors"
+	"time"
 
 	"smartap/core/dot11"
 	"smartap/core/model"
@@ -10,17 +11,17 @@ import (
 	"smartap/core/spectrum"
 )
 
-const scan peer.Method[scanRequest, scanResponse] = "steer.scan/1"
+const overhearMethod peer.Method[overhearRequest, overheard] = "steer.scan/1"
 
-// A scanRequest asks a peer how well it hears a station.
-type scanRequest struct {
+// An overhearRequest asks a peer how well it hears a station.
+type overhearRequest struct {
 	Station model.MAC     `json:"station"`
 	Channel model.Channel `json:"channel"`
 	// Dwell is how long to listen. If it is zero, only probes are wanted.
 	Dwell model.Seconds `json:"dwell"`
 }
 
-type scanResponse struct {
+type overheard struct {
 	// Listened is set if a spare radio was on the channel, and Signal is the
 	// mean of what it heard of the station, in dBm.
 	Listened bool                 `json:"listened"`
@@ -31,22 +32,17 @@ type scanResponse struct {
 const (
 	maxDwell model.Seconds = 0.25
 	// Peers get half of the spare radio's time at most, so that the sweep goes
-	// on, but all of it for a few seconds.
-	lendingCost                = 2
-	lendingBurst model.Seconds = 5
+	// on, but all of it for a few seconds. A token is a millisecond.
+	lendingRate  = 500
+	lendingBurst = 2500
 )
 
-func (s *Steerer) answerScan(ctx context.Context, _ string, req scanRequest) (scanResponse, error) {
+func (s *Steerer) serveOverhear(ctx context.Context, _ string, req overhearRequest) (overheard, error) {
 	if !spectrum.Exists(req.Channel) {
-		return scanResponse{}, errors.New("no such channel")
+		return overheard{}, errors.New("no such channel")
 	}
-	dwell := min(req.Dwell, maxDwell)
-	s.mu.Lock()
-	lend := dwell > 0 && s.lending.spend(s.cfg.Clock(), lendingCost*dwell, lendingBurst)
-	s.mu.Unlock()
-
-	var resp scanResponse
-	if lend {
+	var resp overheard
+	if dwell := min(req.Dwell, maxDwell); dwell > 0 && s.lending.AllowN(time.Now(), int(1000*dwell)) {
 		var sum, frames float64
 		err := s.cfg.Radios.Listen(ctx, req.Channel, dwell.Duration(), func(f *dot11.Frame) {
 			if f.Transmitter == req.Station && f.Signal.Known && !f.Corrupt() {

@@ -14,10 +14,6 @@ import (
 	"smartap/plugins/channel"
 )
 
-// A switchClaim gets something's consent to the switch in e, and holds it until
-// release is called. A refusal that is no fault is a [plan.Refusal].
-type switchClaim func(ctx context.Context, s *model.Snapshot, e model.Event) (release func(), err error)
-
 // lookTimeout ends a look before LuCI gives up on it.
 const lookTimeout = 18 * time.Second
 
@@ -40,13 +36,11 @@ func (d *Daemon) wireChannel() {
 }
 
 func (d *Daemon) runSwitch(ctx context.Context, s *model.Snapshot, e model.Event) (string, error) {
-	for _, claim := range d.claims {
-		release, err := claim(ctx, s, e)
-		if err != nil {
-			return "", err
-		}
-		defer release()
+	release, err := d.claimFromPeers(ctx, s, e)
+	if err != nil {
+		return "", err
 	}
+	defer release()
 
 	switcher := execute.Switcher{
 		AP:    func(iface string) (execute.AP, error) { return d.monitor.Hostapd(iface) },

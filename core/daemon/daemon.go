@@ -58,8 +58,6 @@ type Daemon struct {
 	methods   api.Table
 	reloaders []func(*config.Config)
 	doctors   []func(*model.Snapshot) []model.Finding
-	// claims are taken, in order, before a radio switches channel.
-	claims []switchClaim
 
 	reloading sync.Mutex
 	reloadErr atomic.Pointer[error] // why the last reload failed

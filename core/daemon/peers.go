@@ -43,7 +43,6 @@ func (d *Daemon) wirePeers() {
 	d.sys.On(system.Joined, func(e system.Event) { d.neighbors.Joined(e.Iface, e.Station) })
 	d.sys.On(system.Left, func(e system.Event) { d.neighbors.Left(e.Iface, e.Station) })
 	d.loop.OnTurn(keeper.Observe)
-	d.claims = append(d.claims, d.claimFromPeers)
 
 	d.task("peers", d.node.Run)
 	d.task("neighbours", d.neighbors.Run)

@@ -1,9 +1,6 @@
 package daemon
 
 import (
-	"context"
-	"slices"
-
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/model"
@@ -15,16 +12,11 @@ type seamlessPart struct{ mover *seamless.Mover }
 
 func (d *Daemon) wireSeamless() {
 	d.mover = seamless.New(seamless.Config{
-		Node: d.node, RunDir: d.settings().Main.RunDir, Log: d.log,
+		Node: d.node, RunDir: d.settings().Main.RunDir, Log: d.log, System: d.sys, Stations: d.stations,
 		Peers:   func() []model.Peer { return d.loop.Snapshot().Peers },
-		Record:  func(e model.Event) { d.loop.Record(e) },
-		Changed: func() { d.monitor.Rescan(); d.loop.Wake() },
+		Changed: d.loop.Wake,
 	})
 	d.onReload(func(c *config.Config) { d.mover.Configure(d.seamlessSettings(c)) })
-	d.monitor.OnAttach(func(string) { d.mover.Rescan() })
-	d.monitor.StayHome(d.mover.Busy)
-	// First, so that no peer's consent is held while a move ends.
-	d.claims = slices.Insert(d.claims, 0, d.holdMoves)
 	d.task("seamless", d.mover.Run)
 	d.method(api.View("seamless", d.mover.Status))
 	d.doctor(func(s *model.Snapshot) []model.Finding {
@@ -59,15 +51,6 @@ func (d *Daemon) passphrase(n config.Seamless) (string, error) {
 	}
 	key, err := w.Key(n.SSID)
 	return key.Reveal(), err
-}
-
-// holdMoves keeps clients from being sent to or from a radio that is changing channel.
-func (d *Daemon) holdMoves(ctx context.Context, s *model.Snapshot, e model.Event) (func(), error) {
-	var ifaces []string
-	for _, b := range s.Radio(e.Switch.Radio).BSSs {
-		ifaces = append(ifaces, b.Iface)
-	}
-	return d.mover.Hold(ctx, ifaces)
 }
 
 // wifiDevice names the section of /etc/config/wireless for the radio of a BSS.

@@ -7,8 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"smartap/core/internal/system"
 	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
+	"smartap/core/model"
 	"smartap/core/seamless/internal/eapol"
 )
 
@@ -26,7 +28,7 @@ const (
 // come in the few milliseconds in which neither AP can reach it, and the TCP data
 // that it has not acknowledged.
 type backlog struct {
-	wire    wire
+	wire    system.Tap
 	spoke   chan struct{} // the client has sent a packet other than TCP's
 	acked   chan struct{} // it has sent a bare acknowledgement
 	unbrake func()        // nil unless its downloads have been braked
@@ -46,25 +48,21 @@ type keptFrame struct {
 	at time.Time
 }
 
-// watch starts to follow the traffic of st.
-func watch(sys system, st *station) (*backlog, error) {
-	w, err := sys.tap(st.bss.index, tap.Filter{Station: st.MAC})
-	if err != nil {
-		return nil, err
-	}
+// watch follows the traffic of a client, which w shows.
+func watch(w system.Tap, client model.MAC) *backlog {
 	l := &backlog{wire: w, spoke: make(chan struct{}), acked: make(chan struct{}, 1), echoes: make(map[[2]uint16]tap.Frame)}
 	go func() {
 		for f := range w.Frames() {
 			switch {
 			case f.EtherType() == eapol.EtherType:
-			case f.To() == st.MAC:
+			case f.To() == client:
 				l.sent(f)
 			default:
 				l.received(f)
 			}
 		}
 	}()
-	return l, nil
+	return l
 }
 
 func (l *backlog) sent(f tap.Frame) {

@@ -11,7 +11,7 @@
 //	  <-- 1, 2 --> (the handshake, on WPA2)
 //	               lets a download's queue run out
 //	               commit -------------------> derives and installs the key
-//	  <-- 3, 4 --> await --------------------> calls the client until it answers,
+//	  <-- 3, 4 --> await --------------------> polls the client until it answers,
 //	  <-- switch --                            then authorizes it
 //	               releases it, and forwards what it missed
 //

@@ -23,7 +23,7 @@ const (
 
 // drain lets the queue of a download run out, by braking its sender. A whole
 // window can be waiting there. Lost, it would stall the sender; forwarded, it would
-// arrive mixed with what follows, while our radio went on calling for the client.
+// arrive mixed with what follows, while our radio went on retrying.
 //
 // If brake fails, drain only waits until the backlog has all that is in the queue.
 func (l *backlog) drain(ctx context.Context, brake func() (release func(), err error)) error {

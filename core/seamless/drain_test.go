@@ -34,7 +34,7 @@ func segment(to, from model.MAC, seq, ack uint32, n byte) tap.Frame {
 }
 
 // watchDownload begins in the middle of a download of one-byte segments.
-func watchDownload(t *testing.T, window int32) (*download, *backlog) {
+func watchDownload(window int32) (*download, *backlog) {
 	d := &download{frames: make(chan tap.Frame)}
 	d.queued.Store(window)
 	go func() {
@@ -54,12 +54,7 @@ func watchDownload(t *testing.T, window int32) (*download, *backlog) {
 			}
 		}
 	}()
-	sys := system{tap: func(int, tap.Filter) (wire, error) { return d, nil }}
-	l, err := watch(sys, &station{record: record{MAC: laptop}, bss: &bss{}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return d, l
+	return d, watch(d, laptop)
 }
 
 func (d *download) Frames() <-chan tap.Frame { return d.frames }
@@ -89,7 +84,7 @@ func TestDrain(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			bubble.Test(t, func(t *testing.T) {
-				d, l := watchDownload(t, tt.window)
+				d, l := watchDownload(tt.window)
 				defer l.close()
 				brake, began := d.brake, time.Now()
 				if tt.err != nil {
@@ -111,7 +106,7 @@ func TestDrain(t *testing.T) {
 
 func TestDownloadGoesOnIfTheClientStays(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
-		d, l := watchDownload(t, 80)
+		d, l := watchDownload(80)
 		if err := l.drain(t.Context(), d.brake); err != nil {
 			t.Fatal(err)
 		}

@@ -1,13 +1,17 @@
 package seamless
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -23,123 +27,127 @@ const (
 	// after that only while it is quiet.
 	justJoined  = 3 * time.Second
 	inviteEvery = 10 * time.Second
+	// followTimeout is how long it gets to follow an invitation.
+	followTimeout = 5 * time.Second
 	// maxTries bounds the BSSIDs that are tried for one client.
 	maxTries = 4
 )
 
+// An inviter gets new clients into BSSs of their own.
+type inviter struct {
+	env               *env
+	builder           *builder
+	creation, guesses *rate.Limiter
+
+	mu     sync.Mutex
+	claims map[model.MAC]*claim // by BSSID
+}
+
+func newInviter(e *env, bd *builder) *inviter {
+	in := &inviter{
+		env: e, builder: bd, claims: make(map[model.MAC]*claim),
+		creation: rate.NewLimiter(rate.Every(creationEvery), creationBurst), guesses: rate.NewLimiter(rate.Every(guessEvery), guessBurst),
+	}
+	claimBSS.Handle(e.cfg.Node, in.answerClaim)
+	return in
+}
+
 // probed offers a BSS to whoever has probed for b's network by name. Many
 // clients probe under a random address, so it is for the first who takes it.
-// The caller holds mu.
-func (m *Mover) probed(b *bss, response mgmt.Frame) {
-	mac := response.To
-	n, _ := m.network(b.ssid)
+func (in *inviter) probed(b *bss, response mgmt.Frame) {
+	e, mac := in.env, response.To
+	n, _ := e.network(b.ssid)
 	// A private BSS has plain WPA2, and must not tempt a client away from better.
-	if n.Style != model.PerClient || b.private || b.unfit != nil || response.Protects() || m.excluded(mac, b.ssid) {
+	if n.Style != model.PerClient || b.private || b.policy.Load().unfit != nil || response.Protects() || !e.mayDisturb(mac, b.ssid, 0) {
 		return
 	}
 	bssid := privateBSSID(b.ssid, mac, 0)
-	known := m.findBSS(func(b *bss) bool { return b.bssid == bssid || b.stations[mac] != nil }) != nil
-	if known || b.blames(errWrongKey) || m.claims[bssid] != nil || !m.guesses.Allow() {
+	known := e.bsss.find(func(b *bss) bool { return b.bssid == bssid || b.station(mac) != nil }) != nil
+	if known || b.blames(errWrongKey) || in.claimed(bssid) || !in.guesses.Allow() {
 		return
 	}
-	m.spawn(func(ctx context.Context) {
-		if _, err := m.provide(ctx, b, mac, 0, forProbe); err != nil {
-			m.cfg.Log.Debugf("seamless: no BSS for %v: %v", mac, err)
-		}
-	})
+	e.jobs.spawn(func(ctx context.Context) { in.provide(ctx, b, mac, 0, forProbe) })
 }
 
-// considerInviting sees to a client of the ordinary BSS, whose real address is
-// known by now. The caller holds mu.
-func (m *Mover) considerInviting(st *station) {
-	if m.unfit(st) != nil || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
+// consider sees to a client of the ordinary BSS, whose real address is known by
+// now. The caller holds the lock of that BSS.
+func (in *inviter) consider(st *station) {
+	if st.unfit() != nil || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
 		return
 	}
-	asks, cost := st.Session.Transitions(), botherCost
-	if !asks {
-		cost = botherCredit
+	b, btm, cost := st.bss, st.Session.Transitions(), gate.Invitation
+	if !btm {
+		cost = gate.Disconnection
 	}
-	_, debt := m.bothered.get(st.MAC)
-	if debt+cost > botherCredit || m.excluded(st.MAC, st.bss.ssid) {
+	if !in.env.mayDisturb(st.MAC, b.ssid, cost) {
 		return
 	}
 	// Each recent invitation means another BSSID: for some minutes a client
 	// remembers the last as hidden, on another channel, or as having dropped it.
-	first := int((debt + botherCost - 1) / botherCost)
+	first := int((in.env.sys.Gate.Debt(st.MAC) + gate.Invitation/2) / gate.Invitation)
 	st.invited = time.Now()
-	m.tend(st, func(ctx context.Context) {
-		own, err := m.provide(ctx, st.bss, st.MAC, first, forInvite)
-		if err != nil {
-			m.cfg.Log.Debugf("seamless: no BSS for %v: %v", st.MAC, err)
+	st.tend(func(ctx context.Context) {
+		own := in.provide(ctx, b, st.MAC, first, forInvite)
+		if own == nil {
 			return
 		}
-		m.mu.Lock()
-		may, channel := m.mayBother(st, cost), own.channel
-		m.mu.Unlock()
-		switch {
-		case may && asks:
-			m.insist(ctx, st.bss, 0, mgmt.Invite(st.bss.bssid, st.MAC, own.bssid, channel))
-			m.record(st.MAC, "it joined the ordinary BSS", "invite %v to a BSS of its own, %v", st.MAC, own.bssid)
-		case may:
-			// Clients shun the BSS that has just dropped them.
-			m.disconnect(ctx, st)
-			m.record(st.MAC, "it has a BSS of its own to join, and takes no 802.11v requests", "disconnect %v", st.MAC)
+		c := st.eviction(cost, "it has a BSS of its own to join, and takes no 802.11v requests")
+		if btm {
+			c.Summary, c.Reason = fmt.Sprintf("invite %v to a BSS of its own, %v", st.MAC, own.bssid), string(forInvite)
 		}
+		in.env.do(ctx, c, func() error {
+			if !btm {
+				return st.disconnect(ctx) // clients shun the BSS that has just dropped them
+			}
+			b.deliver(ctx, retries, 0, mgmt.Invite(b.bssid, st.MAC, own.bssid, own.channel()))
+			if !await(ctx, followTimeout, func() bool { return own.station(st.MAC) != nil }) {
+				return errors.New("it has not followed")
+			}
+			return nil
+		})
 	})
 }
 
 var errTaken = errors.New("another client has taken the BSS")
 
-// provide returns a vacant BSS for mac beside b, making one if no peer has it.
-func (m *Mover) provide(ctx context.Context, b *bss, mac model.MAC, first int, why purpose) (own *bss, err error) {
-	for try := first; try < first+maxTries; try++ {
-		if own, err = m.provideAs(ctx, b, mac, privateBSSID(b.ssid, mac, try), why); !errors.Is(err, errTaken) {
-			break
-		}
+// provide returns a vacant BSS for mac beside b, making one if no peer has it, or nil.
+func (in *inviter) provide(ctx context.Context, b *bss, mac model.MAC, first int, why purpose) (own *bss) {
+	err := errTaken
+	for try := first; try < first+maxTries && errors.Is(err, errTaken); try++ {
+		own, err = in.provideAs(ctx, b, mac, privateBSSID(b.ssid, mac, try), why)
 	}
-	return own, err
+	if err != nil {
+		in.env.log.Debugf("seamless: no BSS for %v: %v", mac, err)
+		return nil
+	}
+	return own
 }
 
-func (m *Mover) provideAs(ctx context.Context, b *bss, mac, bssid model.MAC, why purpose) (*bss, error) {
-	c := &claim{joined: why == forInvite}
-	m.mu.Lock()
-	own := m.findBSS(func(b *bss) bool { return b.bssid == bssid })
-	reuse := own != nil && own.wiphy == b.wiphy && own.channel == b.channel && len(own.stations) == 0
-	var err error
-	switch {
-	case own != nil && own.has(func(st *station) bool { return st.MAC != mac }):
-		err = errTaken
-	case reuse:
-		own.vacant, own.guessed = time.Now(), own.guessed && why == forProbe
-	case own != nil && why == forProbe, m.claims[bssid] != nil:
-		err = errors.New("it has one already")
-	case m.held[b.name] > 0:
-		err = errors.New("the radio is changing channel")
-	case !m.creation.Allow():
-		err = errors.New("too many BSSs were made lately")
-	default:
-		m.claims[bssid] = c
-		defer m.dropClaim(bssid)
+func (in *inviter) provideAs(ctx context.Context, b *bss, mac, bssid model.MAC, why purpose) (*bss, error) {
+	switch own := in.env.bsss.withBSSID(bssid); {
+	case own == nil:
+	case own.has(func(st *station) bool { return st.MAC != mac }):
+		return nil, errTaken
+	case own.wiphy == b.wiphy && own.channel() == b.channel() && own.empty():
+		own.mu.Lock()
+		own.vacant = time.Now()
+		own.mu.Unlock()
+		own.guessed.CompareAndSwap(true, why == forProbe)
+		return own, own.hide(ctx, false)
+	case why == forProbe:
+		return nil, errors.New("it has one already")
 	}
-	m.mu.Unlock()
+	if !in.creation.Allow() {
+		return nil, errors.New("too many BSSs were made lately")
+	}
+	release, err := in.claim(ctx, claimRequest{BSSID: bssid, Station: mac, Joined: why == forInvite})
 	if err != nil {
 		return nil, err
-	} else if reuse {
-		return own, own.hide(ctx, false)
 	}
-
-	if err := m.askPeers(ctx, claimRequest{BSSID: bssid, Station: mac, Joined: c.joined}); err != nil {
-		return nil, err
-	}
-	m.mu.Lock()
-	c.won = !c.lost
-	m.mu.Unlock()
-	if !c.won {
-		return nil, errors.New("a peer is making it")
-	}
-	m.building.Lock()
-	defer m.building.Unlock()
-	return m.createBSS(ctx, b, bssid, mac, why)
+	defer release()
+	in.builder.mu.Lock()
+	defer in.builder.mu.Unlock()
+	return in.builder.create(ctx, b, bssid, mac, why)
 }
 
 // A claim is our intention to make a BSS. It needs the consent of every peer, so
@@ -163,20 +171,43 @@ type holding struct {
 	Taken bool `json:"taken,omitempty"` // and another client is in it
 }
 
-func (m *Mover) dropClaim(bssid model.MAC) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	delete(m.claims, bssid)
+func (in *inviter) claimed(bssid model.MAC) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.claims[bssid] != nil
 }
 
-func (m *Mover) askPeers(ctx context.Context, req claimRequest) error {
+// claim wins a BSSID for this AP, until release is called.
+func (in *inviter) claim(ctx context.Context, req claimRequest) (release func(), err error) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.claims[req.BSSID] != nil {
+		return nil, errors.New("it is being made already")
+	}
+	c := &claim{joined: req.Joined}
+	in.claims[req.BSSID] = c
+	in.mu.Unlock()
+	err = askPeers(ctx, in.env.cfg.Node, req)
+	in.mu.Lock()
+	if c.won = err == nil && !c.lost; !c.won {
+		delete(in.claims, req.BSSID)
+		return nil, cmp.Or(err, errors.New("a peer is making it"))
+	}
+	return func() {
+		in.mu.Lock()
+		defer in.mu.Unlock()
+		delete(in.claims, req.BSSID)
+	}, nil
+}
+
+func askPeers(ctx context.Context, node *peer.Node, req claimRequest) error {
 	g, ctx := errgroup.WithContext(ctx)
-	for _, p := range m.cfg.Node.Members() {
+	for _, p := range node.Members() {
 		if !p.Alive {
 			continue
 		}
 		g.Go(func() error {
-			switch h, err := claimBSS.Call(ctx, m.cfg.Node, p.Name, req); {
+			switch h, err := claimBSS.Call(ctx, node, p.Name, req); {
 			case err != nil && !errors.Is(err, peer.ErrUnknownKind):
 				return fmt.Errorf("%s: %w", p.Name, err)
 			case h.Taken:
@@ -190,25 +221,22 @@ func (m *Mover) askPeers(ctx context.Context, req claimRequest) error {
 	return g.Wait()
 }
 
-func (m *Mover) answerClaim(ctx context.Context, from string, req claimRequest) (holding, error) {
-	self := m.cfg.Node.Self().Name
-	m.building.Lock()
-	defer m.building.Unlock()
-	m.mu.Lock()
-	var h holding
-	b, c := m.findBSS(func(b *bss) bool { return b.bssid == req.BSSID }), m.claims[req.BSSID]
-	switch {
-	case b != nil:
+func (in *inviter) answerClaim(ctx context.Context, from string, req claimRequest) (h holding, _ error) {
+	in.builder.mu.Lock()
+	defer in.builder.mu.Unlock()
+	if b := in.env.bsss.withBSSID(req.BSSID); b != nil {
 		h.Taken = !b.private || b.has(func(st *station) bool { return st.MAC != req.Station })
-		h.Held = h.Taken || !req.Joined || b.has((*station).busy)
-	case c != nil:
-		// Both claimants rank the two claims alike.
-		h.Held = c.won || c.joined && !req.Joined || c.joined == req.Joined && self < from
-		c.lost = c.lost || !h.Held
+		if h.Held = h.Taken || !req.Joined || b.has((*station).busy); !h.Held {
+			in.builder.remove(ctx, b, "its client has joined a peer")
+		}
+		return h, nil
 	}
-	m.mu.Unlock()
-	if b != nil && !h.Held {
-		m.removeBSS(ctx, b)
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if c := in.claims[req.BSSID]; c != nil {
+		// Both claimants rank the two claims alike.
+		h.Held = c.won || c.joined && !req.Joined || c.joined == req.Joined && in.env.cfg.Node.Self().Name < from
+		c.lost = c.lost || !h.Held
 	}
 	return h, nil
 }

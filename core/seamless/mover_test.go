@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -159,7 +160,7 @@ func TestRefusals(t *testing.T) {
 	for why, spoil := range map[string]func(*world, *client){
 		"same association ID": func(w *world, _ *client) { w.join(1, 1) },
 		"another passphrase":  func(w *world, _ *client) { w.aps[1].passphrase = "something else"; w.aps[1].configure() },
-		"not running":         func(w *world, _ *client) { w.aps[1].Configure(Settings{}) },
+		"is off":              func(w *world, _ *client) { w.aps[1].Configure(Settings{}) },
 		"address filter":      func(w *world, c *client) { w.change(func() { w.aps[1].denied = c.mac.String() + " VLAN_ID=0" }) },
 		"changing channel":    func(w *world, _ *client) { _, _ = w.aps[1].Hold(w.t.Context(), []string{"wlan0"}) },
 		"overlap": func(w *world, _ *client) {
@@ -179,7 +180,7 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func TestTwinOn(t *testing.T) {
+func TestCochannel(t *testing.T) {
 	peer := func(name string, hops, freq int) model.Peer {
 		return model.Peer{Name: name, Alive: true, Hops: hops, Radios: []model.PeerRadio{{Channel: model.Channel20(freq), BSS: []model.PeerBSS{{BSSID: sharedBSSID}}}}}
 	}
@@ -188,7 +189,7 @@ func TestTwinOn(t *testing.T) {
 		"unplaced": {peer("unplaced", 0, 2412)},
 		"":         {peer("near", 1, 2437), peer("far", 0, 2412)},
 	} {
-		if got := twinOn(peers, sharedBSSID, model.Channel20(2412)); got != want {
+		if got := cochannel(peers, sharedBSSID, model.Channel20(2412)); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
@@ -307,6 +308,8 @@ func TestBSSThatAnotherClientTook(t *testing.T) {
 func TestManyAddressesGetFewBSSs(t *testing.T) {
 	inWorld(t, model.PerClient, psk, func(w *world) {
 		w.change(func() { w.aps[0].maxIfaces = 3 })
+		w.aps[0].restart()
+		w.lan.Converge()
 		for i := range 600 {
 			w.probe(model.MAC{2, 1, 0, 0, byte(i >> 8), byte(i)}, w.aps[0])
 			time.Sleep(50 * time.Millisecond)
@@ -333,6 +336,28 @@ func TestClientThatDeclinesIsLeftAlone(t *testing.T) {
 		if _, n := c.invitations(); n != 3 || w.privateBSSs() != 0 {
 			w.t.Errorf("it was invited %d times, and %d BSSs are left", n, w.privateBSSs())
 		}
+		if got := w.aps[0].outcomes("invite"); len(got) != 3 || slices.Contains(got, model.Done) {
+			w.t.Errorf("the invitations are recorded as %v", got)
+		}
+	})
+}
+
+func TestChangesAreRecorded(t *testing.T) {
+	inWorld(t, model.PerClient, psk, func(w *world) {
+		c := w.join(0, 1)
+		if err := c.move(0, 1); err != nil {
+			w.t.Fatal(err)
+		}
+		time.Sleep(time.Second)
+		w.aps[1].Configure(Settings{Observe: true})
+		time.Sleep(time.Second)
+		for i, verbs := range [][]string{{"start", "invite", "remove"}, {"start", "adopt", "disconnect", "remove"}} {
+			for _, verb := range verbs {
+				if got := w.aps[i].outcomes(verb); !slices.Equal(got, []model.Outcome{model.Done}) {
+					w.t.Errorf("ap%d has recorded %s as %v", i, verb, got)
+				}
+			}
+		}
 	})
 }
 
@@ -354,28 +379,6 @@ func TestNoKeyIsWrittenDown(t *testing.T) {
 			w.t.Errorf("%v hold %s", files, text)
 		}
 	})
-}
-
-func TestMemoryFades(t *testing.T) {
-	bubble.Test(t, func(t *testing.T) {
-		var m memory[int]
-		m.put(sharedBSSID, 1, failureMemory)
-		time.Sleep(failureMemory)
-		got, left := m.get(sharedBSSID)
-		if m.prune(); got != 0 || left != 0 || len(m.entries) != 0 {
-			t.Errorf("got %d for %v more, among %d entries", got, left, len(m.entries))
-		}
-	})
-}
-
-func TestMemoryIsBounded(t *testing.T) {
-	var m memory[int]
-	for i := range 10 * maxRemembered {
-		m.put(model.MAC{byte(i >> 8), byte(i)}, i, time.Hour+time.Duration(i)*time.Second)
-	}
-	if last, _ := m.get(model.MAC{9, 255}); len(m.entries) != maxRemembered || last != 10*maxRemembered-1 {
-		t.Errorf("%d entries, and the newest is %d", len(m.entries), last)
-	}
 }
 
 func FuzzRecord(f *testing.F) {

@@ -2,12 +2,11 @@ package seamless
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"time"
 
-	"smartap/core/hostapd"
 	"smartap/core/internal/mgmt"
+	"smartap/core/internal/system"
 	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
@@ -27,14 +26,16 @@ type overheard struct {
 	station            *station // once hostapd has admitted it
 }
 
-// overhear adds a part to what is known of mac's joining. The caller holds mu.
-func (m *Mover) overhear(b *bss, mac model.MAC, add func(*overheard)) {
-	o, _ := b.joining.get(mac)
+// piece adds a part to what is known of mac's joining.
+func (b *bss) piece(mac model.MAC, add func(*overheard)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	o, _ := b.joining.Get(mac)
 	if o == nil {
 		o = new(overheard)
 	}
 	add(o)
-	b.joining.put(mac, o, joinTimeout)
+	b.joining.Put(mac, o, joinTimeout)
 	st := o.station
 	if st == nil || o.Request == nil || o.Response == nil {
 		return
@@ -45,20 +46,21 @@ func (m *Mover) overhear(b *bss, mac model.MAC, add func(*overheard)) {
 	if st.Session, st.Why = s, ""; err != nil {
 		st.Why = err.Error()
 	} else {
-		b.joining.forget(mac)
-		m.Rescan() // it may be due a BSS of its own
+		b.joining.Delete(mac)
+		b.env.wakeUp() // it may be due a BSS of its own
 	}
-	if err := m.save(st); err != nil {
-		m.cfg.Log.Debugf("seamless: %v: %v", mac, err)
+	if err := st.save(); err != nil {
+		b.env.log.Debugf("seamless: %v: %v", mac, err)
 	}
 }
 
 func (o *overheard) session(b *bss, mac model.MAC) (*session, error) {
-	if err := errors.Join(b.unfit, o.Check()); err != nil {
+	p := b.policy.Load()
+	if err := errors.Join(p.unfit, o.Check()); err != nil {
 		return nil, err
 	}
 	s := &session{Association: o.Association}
-	if b.pmk == nil {
+	if p.pmk == nil {
 		return s, nil
 	}
 	if err := o.CheckRSN(); err != nil {
@@ -70,7 +72,7 @@ func (o *overheard) session(b *bss, mac model.MAC) (*session, error) {
 	if o.message2 == nil || o.message3 == nil {
 		return nil, errNoHandshake
 	}
-	terms, err := eapol.Overhear(b.pmk, eapol.Link{AP: b.bssid, Station: mac}, o.RSN(), o.message2, o.message3)
+	terms, err := eapol.Overhear(p.pmk, eapol.Link{AP: b.bssid, Station: mac}, o.RSN(), o.message2, o.message3)
 	if errors.Is(err, eapol.ErrMIC) {
 		return nil, errWrongKey
 	} else if err != nil {
@@ -80,110 +82,103 @@ func (o *overheard) session(b *bss, mac model.MAC) (*session, error) {
 	return s, nil
 }
 
-func (m *Mover) hostapdEvent(b *bss, e hostapd.Event) {
-	mac, _ := e.MAC()
-	switch e.Name {
-	case "AP-MGMT-FRAME-RECEIVED":
-		raw, _ := hex.DecodeString(e.Value("buf"))
-		if f, ok := mgmt.Parse(raw); ok {
-			m.hostapdReceived(b, f)
+// overhear takes the system's events. It must not wait for hostapd.
+func (m *Mover) overhear(e system.Event) {
+	b := m.env.bsss.find(func(b *bss) bool { return b.name == e.Iface || b.index == e.Kernel.Ifindex })
+	switch k := e.Kernel.Kind; {
+	case e.Kind == system.Restarted, k == nl80211.InterfaceRemoved, k == nl80211.APStopped, k == nl80211.ChannelSwitched, k == nl80211.EventsLost:
+		if b != nil {
+			b.stale.Store(true)
 		}
-	case "AP-STA-CONNECTED":
-		m.connected(b, mac)
-	case "AP-STA-DISCONNECTED":
-		m.mu.Lock()
-		b.released.put(mac, struct{}{}, hostapdLingers)
-		m.mu.Unlock()
-	case "AP-ENABLED":
-		m.refresh(b.life, b)
+		m.Rescan()
+	case e.Kind == system.Changed && m.env.bsss.find(func(b *bss) bool { return b.private && !b.served() }) != nil:
+		m.Rescan() // hostapd may be starting afresh, and needs our BSSs out of its way
+	case b == nil:
+	case e.Kind == system.Received:
+		b.received(e.Frame)
+	case e.Kind == system.Joined && e.Hostapd.Name == "AP-STA-CONNECTED":
+		m.joined(b, e.Station)
+	case e.Kind == system.Left:
+		b.lingers(e.Station)
+	case k == nl80211.FrameSent:
+		m.hostapdSent(b, e.Kernel)
 	}
 }
 
-func (m *Mover) hostapdReceived(b *bss, f mgmt.Frame) {
+func (b *bss) received(f mgmt.Frame) {
 	if f.Subtype == mgmt.Action {
 		return
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if request, ok := f.Offer(); ok {
-		m.overhear(b, f.From, func(o *overheard) { o.Request, o.station = request, nil })
+		b.piece(f.From, func(o *overheard) { o.Request, o.station = request, nil })
 	}
-	// The station is leaving or starting again. hostapd would clear up after
-	// one of its own.
-	if st := b.stations[f.From]; st != nil && st.Adopted && st.arrival == nil {
-		m.spawn(func(ctx context.Context) { m.release(ctx, st) })
+	// hostapd would clear up after one of its own.
+	b.dropIf(f.From, "it is leaving or starting again", func(st *station) bool { return st.Adopted && st.arrival == nil })
+}
+
+// dropIf drops the station mac in the background, if it matches.
+func (b *bss) dropIf(mac model.MAC, reason string, match func(*station) bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if st := b.stations[mac]; st != nil && match(st) {
+		b.env.jobs.spawn(func(ctx context.Context) { st.drop(ctx, reason) })
 	}
 }
 
 // hostapdSent looks at a frame that the kernel has sent for someone else.
-func (m *Mover) hostapdSent(e nl80211.Event) {
+func (m *Mover) hostapdSent(b *bss, e nl80211.Event) {
 	f, ok := mgmt.Parse(e.Data)
-	if !ok {
-		return
-	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	b := m.bsses[e.Ifindex]
-	if b == nil {
-		return
-	}
 	switch response, granted := f.Grant(); {
+	case !ok:
 	case f.Subtype == mgmt.Deauth:
-		// hostapd's count begins again, as when a group rekey of a station that has left times out.
-		b.released.put(f.To, struct{}{}, hostapdLingers)
+		b.lingers(f.To) // its count begins again, as when a group rekey of a station that has left times out
 	case granted && e.Acked:
-		m.overhear(b, f.To, func(o *overheard) { o.Response = response })
+		b.piece(f.To, func(o *overheard) { o.Response = response })
 	case f.Subtype == mgmt.ProbeResponse && e.Acked:
 		// hostapd asks for an acknowledgement only if the probe named the network.
-		m.probed(b, f)
+		m.inviter.probed(b, f)
 	}
 }
 
-func (m *Mover) eapolFrame(b *bss, f tap.Frame) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+func (b *bss) eapolFrame(f tap.Frame) {
 	received := f.From() != b.bssid
-	b.seenEAPOL = b.seenEAPOL || received
-	if st := b.stations[f.From()]; st != nil && st.departure != nil {
-		wait.Offer(st.departure.answers, f.Payload())
-		return
+	if received {
+		b.seenEAPOL.Store(true)
 	}
 	switch n := eapol.Number(f.Payload()); {
+	case b.has(func(st *station) bool {
+		return st.MAC == f.From() && st.departure != nil && wait.Offer(st.departure.answers, f.Payload())
+	}):
 	case n == 2 && received:
-		m.overhear(b, f.From(), func(o *overheard) { o.message2 = f.Payload() })
+		b.piece(f.From(), func(o *overheard) { o.message2 = f.Payload() })
 	case n == 3 && !received:
-		m.overhear(b, f.To(), func(o *overheard) { o.message3 = f.Payload() })
+		b.piece(f.To(), func(o *overheard) { o.message3 = f.Payload() })
 	}
 }
 
-// connected takes in a station that hostapd has admitted.
-func (m *Mover) connected(b *bss, mac model.MAC) {
-	m.mu.Lock()
+// joined takes in a station that hostapd has admitted.
+func (m *Mover) joined(b *bss, mac model.MAC) {
 	info, err := b.kernel.Station(b.index, mac)
 	if err != nil {
-		m.mu.Unlock()
 		return // it has gone already
 	}
-	st := m.track(b, record{MAC: mac, Joined: info.AssociatedAt.Value, Why: errUnheard.Error()})
-	m.overhear(b, mac, func(o *overheard) { o.station = st })
+	b.piece(mac, func(o *overheard) {
+		o.station = b.track(record{MAC: mac, Joined: info.AssociatedAt.Value, Why: errUnheard.Error()})
+	})
 	m.joinedElsewhere(b.ssid, mac, b)
-	m.mu.Unlock()
-
-	m.tellPeers(news{SSID: b.ssid, Station: mac, Joined: true})
+	tellPeers(m.env.cfg.Node, news{SSID: b.ssid, Station: mac, Joined: true})
 	if b.private {
-		if err := b.hide(b.life, true); err != nil {
-			m.cfg.Log.Debugf("seamless: %v", err)
-		}
+		m.env.jobs.spawn(func(ctx context.Context) { _ = b.hide(ctx, true) }) // the event tells
 	}
 }
 
 // joinedElsewhere lets go of a station that has joined the network anew, at
-// a peer or on the BSS here. The caller holds mu.
+// a peer or on the BSS here.
 func (m *Mover) joinedElsewhere(ssid model.SSID, mac model.MAC, here *bss) {
-	for _, b := range m.bsses {
+	for _, b := range m.env.bsss.all() {
 		// hostapd knows when one of its own has changed BSS.
-		if st := b.stations[mac]; st != nil && b.ssid == ssid && b != here && !st.busy() && (here == nil || st.Adopted) {
-			m.spawn(func(ctx context.Context) { m.release(ctx, st) })
-		}
+		b.dropIf(mac, "it has joined anew", func(st *station) bool {
+			return b.ssid == ssid && b != here && !st.busy() && (here == nil || st.Adopted)
+		})
 	}
 }

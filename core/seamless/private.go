@@ -1,6 +1,7 @@
 package seamless
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -8,12 +9,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
@@ -33,18 +36,25 @@ func privateBSSID(ssid model.SSID, station model.MAC, try int) model.MAC {
 }
 
 // A purpose is why a private BSS is made.
-type purpose int
+type purpose string
 
 const (
-	forProbe  purpose = iota // someone is looking for the network
-	forInvite                // a client has joined the ordinary BSS
-	forMove                  // a client is bringing its BSS from a peer
+	forProbe  purpose = "someone is looking for the network"
+	forInvite purpose = "it has joined the ordinary BSS"
+	forMove   purpose = "it is bringing its BSS from a peer"
 )
 
-// createBSS has hostapd start a BSS for one client, beside the ordinary BSS of
-// its network. The caller holds building.
-func (m *Mover) createBSS(ctx context.Context, beside *bss, bssid, owner model.MAC, why purpose) (*bss, error) {
-	k := beside.kernel
+// A builder makes and removes private BSSs.
+type builder struct {
+	env *env
+	// mu is held while the set of BSSs changes. It is taken before that of a BSS.
+	mu wait.Mutex
+}
+
+// create has hostapd start a BSS for one client, beside the ordinary BSS of
+// its network. The caller holds mu.
+func (bd *builder) create(ctx context.Context, beside *bss, bssid, owner model.MAC, why purpose) (b *bss, err error) {
+	sys := bd.env.sys
 	bridge, err := beside.bridge()
 	if err != nil {
 		return nil, err
@@ -53,29 +63,44 @@ func (m *Mover) createBSS(ctx context.Context, beside *bss, bssid, owner model.M
 	if err != nil {
 		return nil, err
 	}
-	status, err := beside.conn.Status(ctx)
+	name, err := bd.makeRoom(ctx, beside, bssid, why)
 	if err != nil {
 		return nil, err
 	}
-	name, err := m.makeRoom(ctx, beside, bssid, why)
-	if err != nil {
-		return nil, err
-	}
-
-	m.mu.Lock()
-	pmk, dir := beside.pmk, m.settings.HostapdDir
-	m.mu.Unlock()
-	lines := slices.Concat(securityLines(pmk), []string{
-		"interface=" + name, "bssid=" + bssid.String(), fmt.Sprintf("ssid2=%x", string(beside.ssid)),
-		"ctrl_interface=" + dir, "bridge=" + bridge, fmt.Sprint("dtim_period=", max(status.DTIMPeriod, 1)),
+	lines := append(securityLines(beside.policy.Load().pmk),
+		"interface="+name, "bssid="+bssid.String(), fmt.Sprintf("ssid2=%x", string(beside.ssid)),
+		"ctrl_interface="+sys.Paths().HostapdDir, "bridge="+bridge,
 		"wmm_enabled=1", "uapsd_advertisement_enabled=1", "max_num_sta=1", "notify_mgmt_frames=1",
 		"broadcast_deauth=0", // the client may be listening to this BSSID at another AP
-	})
+	)
 	if why == forMove {
 		lines = append(lines, "ignore_broadcast_ssid=1")
 	}
 	if restricted {
 		lines = append(lines, "macaddr_acl=1")
+	}
+	c := change(model.KindBSS, bssid, string(why), "start the BSS %v for %v", bssid, owner)
+	c.Holds, c.Routine = beside.holds(), why != forInvite
+	err = sys.Gate.Do(ctx, c, func() (err error) {
+		if b, err = bd.start(ctx, beside, name, bssid, lines); err != nil {
+			return err
+		}
+		b.guessed.Store(why == forProbe)
+		bd.env.cfg.Changed()
+		if restricted {
+			err = sys.Do(ctx, name, "ACCEPT_ACL ADD_MAC "+owner.String())
+		}
+		return err
+	})
+	return b, err
+}
+
+// start has hostapd serve on a new interface. Upkeep clears away one that it does not.
+func (bd *builder) start(ctx context.Context, beside *bss, name string, bssid model.MAC, lines []string) (*bss, error) {
+	k, sys := beside.kernel, bd.env.sys
+	here, status, err := beside.radio(ctx)
+	if err != nil {
+		return nil, err
 	}
 	// hostapd 2.10 would make the interface itself, but names no channel for it,
 	// and the kernel then takes the one that the radio had before any switch.
@@ -83,40 +108,30 @@ func (m *Mover) createBSS(ctx context.Context, beside *bss, bssid, owner model.M
 	if err != nil {
 		return nil, err
 	}
-	if ifi, err = m.start(ctx, beside, ifi, status.Phy, lines); err != nil {
-		return nil, err
+	if err = k.Tune(ifi.Index, here.Channel); err == nil {
+		err = bd.add(ctx, status.Phy, name, append(lines, fmt.Sprint("dtim_period=", max(status.DTIMPeriod, 1))))
 	}
-	b, err := m.attach(ctx, k, ifi)
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(err, k.DeleteInterface(ifi.Index))
 	}
-	m.cfg.Changed()
-	m.mu.Lock()
-	b.guessed = why == forProbe
-	m.mu.Unlock()
-	if restricted {
-		err = b.conn.Do(ctx, "ACCEPT_ACL ADD_MAC "+owner.String())
+	sys.Rescan()
+	followed := await(ctx, 2*time.Second, func() bool { info, _, _ := sys.BSS(name); return info.Config.BSSID == bssid })
+	if ifi, err = k.Interface(ifi.Index); err != nil || !followed || ifi.SSID != beside.ssid {
+		return nil, cmp.Or(err, fmt.Errorf("hostapd accepted %s, but it is not serving", name))
 	}
-	return b, err
+	return follow(ctx, bd.env, k, ifi)
 }
 
-// start has hostapd serve on a new interface, or else deletes it.
-func (m *Mover) start(ctx context.Context, beside *bss, ifi nl80211.Interface, phy string, lines []string) (nl80211.Interface, error) {
-	k := beside.kernel
-	sibling, err := k.Interface(beside.index)
-	if err == nil {
-		err = k.Tune(ifi.Index, sibling.Channel)
+// await reports whether done became true within limit.
+func await(ctx context.Context, limit time.Duration, done func() bool) bool {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	for pause := 2 * time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {
+		if !wait.Sleep(ctx, pause) {
+			return false
+		}
 	}
-	if err == nil {
-		err = m.addBSS(ctx, phy, ifi.Name, lines)
-	}
-	if err != nil {
-		return ifi, errors.Join(err, k.DeleteInterface(ifi.Index))
-	}
-	if ifi, err = k.Interface(ifi.Index); err == nil && ifi.SSID != beside.ssid { // the sweep clears it away
-		err = fmt.Errorf("hostapd accepted %s, but it is not serving", ifi.Name)
-	}
-	return ifi, err
+	return true
 }
 
 func securityLines(pmk *eapol.PMK) []string {
@@ -147,53 +162,46 @@ func (b *bss) bridge() (string, error) {
 
 // makeRoom returns the name for a further BSS on the radio of beside. A BSS that
 // nobody was invited to gives way to a client that is really there.
-func (m *Mover) makeRoom(ctx context.Context, beside *bss, bssid model.MAC, why purpose) (string, error) {
-	m.mu.Lock()
-	old := m.findBSS(func(b *bss) bool { return b.bssid == bssid })
-	inUse := old != nil && (!old.private || old.has((*station).busy))
-	m.mu.Unlock()
-	if inUse {
-		return "", fmt.Errorf("the BSSID %v is in use there", bssid)
-	} else if old != nil {
-		m.removeBSS(ctx, old)
+func (bd *builder) makeRoom(ctx context.Context, beside *bss, bssid model.MAC, why purpose) (string, error) {
+	if old := bd.env.bsss.withBSSID(bssid); old != nil {
+		if !old.private || old.has((*station).busy) {
+			return "", fmt.Errorf("the BSSID %v is in use there", bssid)
+		}
+		bd.remove(ctx, old, "it is left over from an earlier visit")
 	}
-
 	for {
-		name, err := m.freeName(beside)
-		m.mu.Lock()
-		spare := m.findBSS(func(b *bss) bool { return b.guessed && b.wiphy == beside.wiphy && len(b.stations) == 0 })
-		m.mu.Unlock()
+		name, err := beside.freeName()
+		spare := bd.env.bsss.find(func(b *bss) bool { return b.guessed.Load() && b.wiphy == beside.wiphy && b.empty() })
 		if err == nil || spare == nil || why == forProbe {
 			return name, err
 		}
-		m.removeBSS(ctx, spare)
+		bd.remove(ctx, spare, "a client needs its place")
 	}
 }
 
-// freeName returns an unused name, if the driver and the settings allow another BSS.
-func (m *Mover) freeName(beside *bss) (string, error) {
-	all, err := beside.kernel.Interfaces()
+// freeName returns an unused name, if the driver and the settings allow a BSS beside b.
+func (b *bss) freeName() (string, error) {
+	all, err := b.kernel.Interfaces()
 	if err != nil {
 		return "", err
 	}
-	limit, err := m.interfaceLimit(beside)
-	if err != nil {
-		return "", err
+	wiphy := b.env.sys.Wiphy(b.wiphy)
+	radio := wiphy.Radio(b.channel().Freq)
+	elsewhere := func(ch model.Channel) bool { // on another radio of the same device
+		return ch.Freq != 0 && !reflect.DeepEqual(wiphy.Radio(ch.Freq).Serve, radio.Serve)
 	}
 	used, private := 0, 0
 	for _, ifi := range all {
-		if ifi.Wiphy != beside.wiphy || ifi.Type == nl80211.TypeMonitor || ifi.Type == nl80211.TypeAPVLAN {
+		if ifi.Wiphy != b.wiphy || elsewhere(ifi.Channel) || ifi.Type == nl80211.TypeMonitor || ifi.Type == nl80211.TypeAPVLAN {
 			continue
 		}
 		used++
-		if model.IsPrivateBSS(ifi.Name) && ifi.SSID == beside.ssid {
+		if model.IsPrivateBSS(ifi.Name) && ifi.SSID == b.ssid {
 			private++
 		}
 	}
-	m.mu.Lock()
-	n, _ := m.network(beside.ssid)
-	m.mu.Unlock()
-	switch {
+	n, _ := b.env.network(b.ssid)
+	switch limit := radio.MaxInterfaces(nl80211.TypeAP); {
 	case used >= limit:
 		return "", fmt.Errorf("its driver allows no more than %d interfaces", limit)
 	case private >= n.MaxBSS:
@@ -207,30 +215,15 @@ func (m *Mover) freeName(beside *bss) (string, error) {
 	}
 }
 
-func (m *Mover) interfaceLimit(b *bss) (int, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if b.limit > 0 {
-		return b.limit, nil
-	}
-	wiphys, err := b.kernel.Wiphys()
-	for _, w := range wiphys {
-		if w.Index == b.wiphy {
-			b.limit = w.MaxInterfaces(nl80211.TypeAP)
-		}
-	}
-	return b.limit, err
-}
-
-// addBSS passes settings to hostapd. They hold the key, so their file is for
+// add passes settings to hostapd. They hold the key, so their file is for
 // hostapd's group alone, and lasts only until it has been read.
-func (m *Mover) addBSS(ctx context.Context, phy, name string, lines []string) error {
-	file := filepath.Join(m.store.dir, name+".conf")
+func (bd *builder) add(ctx context.Context, phy, name string, lines []string) error {
+	file := filepath.Join(bd.env.store.dir, name+".conf")
 	if err := os.WriteFile(file, []byte(strings.Join(lines, "\n")+"\n"), 0o600); err != nil {
 		return err
 	}
 	defer os.Remove(file)
-	if info, err := os.Stat(filepath.Join(m.hostapdDir(), hostapd.GlobalSocket)); err == nil {
+	if info, err := os.Stat(filepath.Join(bd.env.sys.Paths().HostapdDir, hostapd.GlobalSocket)); err == nil {
 		if owner, ok := info.Sys().(*syscall.Stat_t); ok && int(owner.Uid) != os.Geteuid() {
 			if err := errors.Join(os.Chown(file, -1, int(owner.Gid)), os.Chmod(file, 0o640)); err != nil {
 				return err
@@ -238,71 +231,69 @@ func (m *Mover) addBSS(ctx context.Context, phy, name string, lines []string) er
 		}
 	}
 	// Giving up early would leave a BSS that nobody follows.
-	return m.global(context.WithoutCancel(ctx), fmt.Sprintf("ADD bss_config=%s:%s", phy, file))
+	return bd.env.sys.Do(context.WithoutCancel(ctx), hostapd.GlobalSocket, fmt.Sprintf("ADD bss_config=%s:%s", phy, file))
 }
 
-func (m *Mover) global(ctx context.Context, cmd string) error {
-	conn, err := m.dial(ctx, hostapd.GlobalSocket)
-	if err != nil {
-		return err
+// remove ends a private BSS. One that a dead hostapd has left beaconing would
+// hold the radio to its channel. The caller holds mu.
+func (bd *builder) remove(ctx context.Context, b *bss, reason string) {
+	e := bd.env
+	if !slices.Contains(e.bsss.all(), b) {
+		return // its name may be another's by now
 	}
-	defer conn.Close()
-	return conn.Do(ctx, cmd)
-}
-
-// removeBSS ends a private BSS. The caller holds building.
-func (m *Mover) removeBSS(ctx context.Context, b *bss) {
-	m.mu.Lock()
+	b.close()
+	c := change(model.KindBSS, b.bssid, reason, "remove the BSS %v", b.bssid)
+	c.Undo, c.Routine = true, true
+	e.do(ctx, c, func() error {
+		_ = e.sys.Do(ctx, hostapd.GlobalSocket, "REMOVE "+b.name) // a hostapd that has restarted never knew it
+		_ = os.Remove(filepath.Join(e.sys.Paths().HostapdDir, b.name))
+		if err := b.kernel.DeleteInterface(b.index); !errors.Is(err, syscall.ENODEV) {
+			return err // upkeep finds it again
+		}
+		return nil
+	})
+	b.mu.Lock()
 	for _, st := range b.stations {
-		m.forget(st)
+		st.forget()
 	}
-	m.mu.Unlock()
-	m.detach(b)
-	if err := m.global(ctx, "REMOVE "+b.name); err != nil {
-		m.cfg.Log.Debugf("seamless: %v", err) // a hostapd that has restarted never knew it
-	}
-	m.deleteInterface(b.kernel, b.index, b.name)
+	b.mu.Unlock()
+	e.sys.Rescan()
+	e.cfg.Changed()
 }
 
-// deleteInterface clears away a private BSS that hostapd is not running. One that
-// a dead hostapd has left beaconing holds the radio to its channel.
-func (m *Mover) deleteInterface(k kernel, index int, name string) {
-	_ = k.DeleteInterface(index) // or else the sweep finds it again
-	_ = os.Remove(filepath.Join(m.hostapdDir(), name))
-	m.cfg.Changed()
-}
-
-// vacate removes b if it is private and has no client.
-func (m *Mover) vacate(ctx context.Context, b *bss) {
-	if !b.private {
+// vacate removes b if it is private and has had no client for this long.
+func (bd *builder) vacate(ctx context.Context, b *bss, after time.Duration) {
+	if !b.private || !b.empty() {
 		return
 	}
-	m.building.Lock()
-	defer m.building.Unlock()
-	m.mu.Lock()
+	bd.mu.Lock()
+	defer bd.mu.Unlock()
+	b.mu.Lock()
 	present, _ := b.kernel.Stations(b.index)
-	joining := slices.ContainsFunc(present, func(s nl80211.Station) bool { return s.Inactive.Value < sweepPeriod })
-	unused := m.bsses[b.index] == b && len(b.stations) == 0 && !joining
-	m.mu.Unlock()
+	joining := slices.ContainsFunc(present, func(s nl80211.Station) bool { return s.Inactive.Value < upkeepPeriod })
+	unused := len(b.stations) == 0 && !joining && time.Since(b.vacant) >= after
+	b.mu.Unlock()
 	if unused {
-		m.removeBSS(ctx, b)
+		bd.remove(ctx, b, "it has no client")
 	}
 }
 
 // hide keeps other clients from trying a private BSS that is taken.
 func (b *bss) hide(ctx context.Context, hidden bool) error {
-	cmd := "SET ignore_broadcast_ssid 0"
+	verb, cmd := "show", "SET ignore_broadcast_ssid 0"
 	if hidden {
-		cmd = "SET ignore_broadcast_ssid 1"
+		verb, cmd = "hide", "SET ignore_broadcast_ssid 1"
 	}
-	if err := b.conn.Do(ctx, cmd); err != nil {
-		return err
-	}
-	return b.conn.Do(ctx, "UPDATE_BEACON")
+	c := change(model.KindBSS, b.bssid, "", "%s the SSID of %v", verb, b.bssid)
+	c.Routine = true
+	return b.env.sys.Gate.Do(ctx, c, func() error { return cmp.Or(b.env.sys.Do(ctx, b.name, cmd, "UPDATE_BEACON"), errUnseen) })
 }
 
-// hostapdIsGone tells an interface that hostapd has left behind from one that it
-// is slow to answer for.
-func hostapdIsGone(err error) bool {
+// orphaned tells an interface that hostapd has left behind from one that it is
+// slow to answer for.
+func (b *bss) orphaned(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	err := cmp.Or(b.env.sys.Do(ctx, b.name), b.policy.Load().unfit)
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED)
 }

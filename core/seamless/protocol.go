@@ -37,20 +37,10 @@ const (
 	commitLease = switchTimeout + arrivalTimeout + 300*time.Millisecond
 )
 
-func (m *Mover) handlePeers() {
-	prepareMove.Handle(m.cfg.Node, job(m, m.prepare))
-	commitMove.Handle(m.cfg.Node, job(m, m.commit))
-	awaitMove.Handle(m.cfg.Node, job(m, m.await))
-	abortMove.Handle(m.cfg.Node, job(m, m.abort))
-	forwardMove.Handle(m.cfg.Node, job(m, m.forward))
-	claimBSS.Handle(m.cfg.Node, m.answerClaim)
-	tellNews.Handle(m.cfg.Node, m.hearNews)
-}
-
 // job makes a handler run only while the mover does.
-func job[Req, Resp any](m *Mover, f func(context.Context, Req) (Resp, error)) func(context.Context, string, Req) (Resp, error) {
+func job[Req, Resp any](e *env, f func(context.Context, Req) (Resp, error)) func(context.Context, string, Req) (Resp, error) {
 	return func(ctx context.Context, _ string, req Req) (resp Resp, err error) {
-		ctx, leave, err := m.enter(ctx)
+		ctx, leave, err := e.jobs.enter(ctx)
 		if err != nil {
 			return resp, err
 		}
@@ -121,22 +111,20 @@ type news struct {
 	Unfit   string     `json:"unfit,omitempty"`  // why the sender has given up moving it
 }
 
-func (m *Mover) tellPeers(n news) {
-	for _, p := range m.cfg.Node.Members() {
+func tellPeers(node *peer.Node, n news) {
+	for _, p := range node.Members() {
 		if p.Alive {
-			_ = tellNews.Send(m.cfg.Node, p.Name, n) // a peer that misses it finds out by itself
+			_ = tellNews.Send(node, p.Name, n) // a peer that misses it finds out by itself
 		}
 	}
 }
 
 func (m *Mover) hearNews(_ string, n news) {
 	const maxReason = 200
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if n.Joined {
 		m.joinedElsewhere(n.SSID, n.Station, nil)
 	}
 	if n.Unfit != "" {
-		m.failures.put(n.Station, failure{maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)])}, failureMemory)
+		m.env.failures.add(n.Station, maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)]))
 	}
 }

@@ -1,19 +1,21 @@
 package seamless
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
-	"smartap/core/hostapd"
 	"smartap/core/model"
 	"smartap/core/seamless/internal/eapol"
 )
 
 // Why a BSS or a station cannot take part. The doctor knows a cure for some.
 var (
+	errSilent      = errors.New("this hostapd does not report management frames")
 	errNoKey       = errors.New("the network's passphrase is not known")
 	errOpen        = errors.New("a passphrase is set for the network, but hostapd runs it open")
 	errWrongKey    = errors.New("it joined with another passphrase than the one that smartap has")
@@ -22,9 +24,39 @@ var (
 	errUnheard     = errors.New("it joined before smartap was listening")
 )
 
-// security returns the key of a BSS, which is nil if it is open, or why its
-// clients cannot be moved.
-func (m *Mover) security(n Network, c hostapd.Config) (*eapol.PMK, error) {
+// refreshPeriod catches a reload of hostapd, which undoes our settings unannounced.
+const refreshPeriod = 20 * time.Second
+
+// A policy is the security of a BSS, as last read.
+type policy struct {
+	pmk   *eapol.PMK // nil if it is open
+	unfit error      // why none of its clients can be moved
+	read  time.Time
+}
+
+// refresh reads what hostapd has for b.
+func (b *bss) refresh(ctx context.Context) {
+	p := &policy{read: time.Now()}
+	b.stale.Store(false)
+	p.pmk, p.unfit = b.readKey(ctx)
+	b.policy.Store(p)
+}
+
+func (b *bss) readKey(ctx context.Context) (*eapol.PMK, error) {
+	n, ok := b.env.network(b.ssid)
+	if !ok {
+		return nil, errors.New("seamless handover is off for its network")
+	}
+	info, conn, err := b.env.sys.BSS(b.name)
+	if err != nil {
+		return nil, err
+	} else if !info.Frames {
+		return nil, errSilent
+	}
+	c, err := conn.Config(ctx)
+	if err != nil {
+		return nil, err
+	}
 	const rsn = 1 << 1
 	uses := func(name string) bool {
 		return slices.ContainsFunc(c.KeyMgmt, func(k string) bool { return strings.Contains(k, name) })
@@ -38,7 +70,7 @@ func (m *Mover) security(n Network, c hostapd.Config) (*eapol.PMK, error) {
 	case !psk || c.WPA&rsn == 0 || !slices.Contains(c.Pairwise, "CCMP"):
 		return nil, errors.New("the network does not offer WPA2-PSK with CCMP")
 	}
-	pmk, err := m.keys.get(n)
+	pmk, err := b.env.keys.get(n)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%w: %s", errNoKey, err.Error())

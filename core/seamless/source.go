@@ -6,9 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
+	"smartap/core/internal/recent"
 	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
@@ -33,10 +36,33 @@ const (
 	failureMemory = 24 * time.Hour
 )
 
-// A failure is what is held against a client.
+// failures is what is held against clients.
+type failures struct {
+	mu sync.Mutex
+	by recent.Map[failure]
+}
+
 type failure struct {
 	strikes int
 	why     string
+}
+
+// add counts strikes against mac, and returns all that it has. With none it only looks.
+func (fs *failures) add(mac model.MAC, strikes int, why string) failure {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	f, _ := fs.by.Get(mac)
+	if strikes > 0 {
+		f = failure{f.strikes + strikes, why}
+		fs.by.Put(mac, f, failureMemory)
+	}
+	return f
+}
+
+func (fs *failures) pardon(mac model.MAC) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	fs.by.Delete(mac)
 }
 
 // A fault is an error that is the client's doing, or might be.
@@ -55,7 +81,7 @@ func (r refusal) Unwrap() error      { return r.error }
 
 // A departure is one move, as its source sees it.
 type departure struct {
-	*Mover
+	env     *env
 	st      *station
 	peer    string
 	pmk     *eapol.PMK
@@ -79,12 +105,22 @@ type departure struct {
 // may be steered instead. After any other error it is either served here as
 // before or has been disconnected.
 func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MAC) error {
-	ctx, leave, err := m.enter(ctx)
+	ctx, leave, err := m.env.jobs.enter(ctx)
 	if err != nil {
 		return refusal{err}
 	}
 	defer leave()
-	d, err := m.depart(mac, peer)
+	st := m.findStation(mac)
+	if st == nil {
+		return refusal{errors.New("it is not on a BSS that seamless handover follows")}
+	}
+	// The caller records the outcome.
+	pass, err := m.env.admit(ctx, gate.Change{Summary: "move " + mac.String(), Holds: st.bss.holds()})
+	if err != nil {
+		return refusal{err}
+	}
+	defer pass.Close()
+	d, err := st.depart(peer)
 	if err != nil {
 		return refusal{err}
 	}
@@ -92,62 +128,49 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MA
 	if err := d.prepare(ctx); err != nil {
 		return refusal{err}
 	}
-
-	missed, err := watch(m.sys, d.st)
-	if err == nil {
-		defer missed.close()
-		err = d.send(ctx, missed)
+	if err = d.run(ctx); err == nil {
+		m.movedOut.Add(1)
+		m.env.failures.pardon(mac)
+	} else {
+		m.failed.Add(1)
+		d.blame(err)
 	}
-	// From here on, stopping half-way would strand the client.
-	ctx = context.WithoutCancel(ctx)
-	if err != nil {
-		if err := d.giveUp(ctx, err); err != nil {
-			d.blame(err)
-			return err
-		}
-	}
-	d.finish(ctx, missed)
-	return nil
+	m.builder.vacate(context.WithoutCancel(ctx), st.bss, 0)
+	return err
 }
 
 // Movable reports whether the station could be moved, given a fit target.
 func (m *Mover) Movable(mac model.MAC) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	st := m.findStation(mac)
-	return st != nil && m.unmovable(st) == nil
+	return st != nil && st.bss.has(func(o *station) bool { return o == st && st.unmovable() == nil })
 }
 
-// findStation returns the latest association of mac, or nil. The caller holds mu.
+// findStation returns the latest association of mac, or nil.
 func (m *Mover) findStation(mac model.MAC) (st *station) {
-	for _, b := range m.bsses {
-		if s := b.stations[mac]; s != nil && (st == nil || s.Joined > st.Joined) {
-			st = s
+	var latest time.Duration
+	for _, b := range m.env.bsss.all() {
+		b.mu.Lock()
+		if s := b.stations[mac]; s != nil && s.Joined >= latest {
+			st, latest = s, s.Joined
 		}
+		b.mu.Unlock()
 	}
 	return st
 }
 
-// depart takes charge of a station.
-func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	st := m.findStation(mac)
-	if st == nil {
-		return nil, errors.New("it is not on a BSS that seamless handover follows")
-	}
-	switch _, current := st.current(); {
-	case !current:
+// depart takes charge of st.
+func (st *station) depart(peer string) (*departure, error) {
+	b := st.bss
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if _, current := st.current(); !current {
 		return nil, errLeft
-	case st.busy() || st.tended:
+	} else if st.busy() || st.tended {
 		return nil, errors.New("it is being moved already")
-	case m.held[st.bss.name] > 0:
-		return nil, errors.New("this AP is changing channel")
-	}
-	if err := m.unmovable(st); err != nil {
+	} else if err := st.unmovable(); err != nil {
 		return nil, err
 	}
-	d := &departure{Mover: m, st: st, peer: peer, pmk: st.bss.pmk, session: *st.Session, answers: make(chan []byte, 8)}
+	d := &departure{env: b.env, st: st, peer: peer, pmk: b.policy.Load().pmk, session: *st.Session, answers: make(chan []byte, 8)}
 	if t := d.session.Terms; t != nil {
 		next := *t
 		next.Counter += eapol.Counters
@@ -158,22 +181,22 @@ func (m *Mover) depart(mac model.MAC, peer string) (*departure, error) {
 }
 
 // unmovable returns why st cannot be moved anywhere. The caller holds mu.
-func (m *Mover) unmovable(st *station) error {
-	n, _ := m.network(st.bss.ssid)
-	if err := m.unfit(st); err != nil || n.Style != model.PerClient || st.bss.private {
+func (st *station) unmovable() error {
+	n, _ := st.bss.env.network(st.bss.ssid)
+	if err := st.unfit(); err != nil || n.Style != model.PerClient || st.bss.private {
 		return err
 	}
 	return errors.New("it has no BSS of its own")
 }
 
 // unfit returns why st could not be moved even from a BSS of its own.
-func (m *Mover) unfit(st *station) error {
-	switch f, _ := m.failures.get(st.MAC); {
-	case st.bss.unfit != nil:
-		return st.bss.unfit
+func (st *station) unfit() error {
+	switch p, f := st.bss.policy.Load(), st.bss.env.failures.add(st.MAC, 0, ""); {
+	case p.unfit != nil:
+		return p.unfit
 	case st.Session == nil:
 		return errors.New(st.Why)
-	case (st.Session.Terms == nil) != (st.bss.pmk == nil):
+	case (st.Session.Terms == nil) != (p.pmk == nil):
 		return errors.New("the network's security has changed since it joined")
 	case f.strikes >= maxStrikes:
 		return fmt.Errorf("it failed before: %s", f.why)
@@ -182,31 +205,51 @@ func (m *Mover) unfit(st *station) error {
 }
 
 func (d *departure) end() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.st.departure = nil
-	if d.st.InDoubt {
-		d.st.InDoubt = false
-		_ = d.save(d.st) // fails, as a rule, because the station is no longer ours
+	st := d.st
+	st.bss.mu.Lock()
+	defer st.bss.mu.Unlock()
+	if st.departure = nil; st.InDoubt {
+		st.InDoubt = false
+		_ = st.save() // fails, as a rule, because the station is no longer ours
 	}
+}
+
+// run carries out a move that has been prepared.
+func (d *departure) run(ctx context.Context) error {
+	var missed *backlog
+	traffic, err := d.env.sys.Tap(d.st.bss.index, tap.Filter{Station: d.st.MAC})
+	if err == nil {
+		missed = watch(traffic, d.st.MAC)
+		defer missed.close()
+		err = d.send(ctx, missed)
+	}
+	// From here on, stopping half-way would strand the client.
+	ctx = context.WithoutCancel(ctx)
+	if err != nil {
+		err = d.giveUp(ctx, err)
+	}
+	if err == nil {
+		d.finish(ctx, missed)
+	}
+	return err
 }
 
 // prepare gets the target ready. The client knows nothing of it.
 func (d *departure) prepare(ctx context.Context) (err error) {
 	st, b := d.st, d.st.bss
-	if !wait.Sleep(ctx, settleTime-time.Since(st.since)) {
+	if !wait.Sleep(ctx, time.Until(st.settled)) {
 		return ctx.Err()
 	}
 	var o offer
 	for {
-		if d.from, err = b.radio(ctx); err != nil {
+		if d.from, _, err = b.radio(ctx); err != nil {
 			return err
 		}
 		p := proposal{Station: st.MAC, SSID: b.ssid, BSSID: b.bssid, Style: model.Shared, From: d.from, Session: *st.Session}
 		if b.private {
 			p.Style = model.PerClient
 		}
-		if o, err = prepareMove.Call(ctx, d.cfg.Node, d.peer, p); err != nil {
+		if o, err = prepareMove.Call(ctx, d.env.cfg.Node, d.peer, p); err != nil {
 			return d.peerError(err)
 		}
 		if o.Wait <= 0 {
@@ -221,10 +264,10 @@ func (d *departure) prepare(ctx context.Context) (err error) {
 	if d.pmk != nil && !hmac.Equal(o.Proof, d.pmk.Proof(o.ANonce)) {
 		err = fmt.Errorf("%s has another passphrase for the network", d.peer)
 	} else {
-		d.mu.Lock()
+		b.mu.Lock()
 		st.InDoubt = true
-		err = d.save(st)
-		d.mu.Unlock()
+		err = st.save()
+		b.mu.Unlock()
 	}
 	if err != nil {
 		_, _ = d.abort(context.WithoutCancel(ctx)) // or else its lease runs out
@@ -258,9 +301,9 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 		c.SNonce = rekey.SNonce()
 	}
 
-	brake := func() (func(), error) { return d.sys.brake(b.name, d.st.MAC, brakeLimit) }
+	brake := func() (func(), error) { return d.env.sys.Brake(b.name, d.st.MAC, brakeLimit) }
 	if err := missed.drain(ctx, brake); err != nil {
-		d.cfg.Log.Warnf("seamless: a download of %v may stall as it moves (is kmod-nft-netdev installed?): %v", d.st.MAC, err)
+		d.env.log.Warnf("seamless: a download of %v may stall as it moves (is kmod-nft-netdev installed?): %v", d.st.MAC, err)
 	}
 	info, current := d.st.current()
 	if !current {
@@ -274,7 +317,7 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 	defer cancel()
 	step, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	if _, err := commitMove.Call(step, d.cfg.Node, d.peer, c); err != nil {
+	if _, err := commitMove.Call(step, d.env.cfg.Node, d.peer, c); err != nil {
 		return d.peerError(err)
 	}
 
@@ -296,7 +339,7 @@ func (d *departure) exchange(ctx context.Context, rekey *eapol.Rekey, limit time
 	for pause := 100 * time.Millisecond; ctx.Err() == nil; pause *= 2 {
 		message, err := rekey.Next()
 		if err == nil {
-			err = b.wire.Send(tap.NewFrame(d.st.MAC, b.bssid, eapol.EtherType, message))
+			err = b.eapol.Send(tap.NewFrame(d.st.MAC, b.bssid, eapol.EtherType, message))
 		}
 		if err != nil {
 			return err
@@ -334,19 +377,19 @@ func (d *departure) announce(switching context.Context) error {
 	go func() {
 		defer close(replied)
 		defer done()
-		answer, err = awaitMove.Call(ctx, d.cfg.Node, d.peer, d.ticket)
+		answer, err = awaitMove.Call(ctx, d.env.cfg.Node, d.peer, d.ticket)
 	}()
 
 	d.told = true
 	b := d.st.bss
-	b.endDownlink(d.st.MAC, d.downlink) // a client that is retuning is slow to act on it
-	frame := mgmt.Switch(b.bssid, d.st.MAC, d.to)
+	b.delbaDownlink(d.st.MAC, d.downlink) // a client that is retuning is slow to act on it
+	frame := mgmt.CSA(b.bssid, d.st.MAC, d.to)
 	// A client that obeys at once may leave before its acknowledgement gets through.
-	acked := d.deliver(switching, b, 0, frame) || d.insist(answered, b, 0, frame)
+	acked := b.deliver(switching, 1, 0, frame) || b.deliver(answered, retries, 0, frame)
 	defer time.AfterFunc(arrivalTimeout, cancel).Stop()
 	// The beacon cannot describe an 802.11be channel.
 	for pause := beaconAfter; b.private && !d.from.Modes.EHT && wait.Sleep(answered, pause); pause = d.from.Interval / 2 {
-		_, _ = b.kernel.SendFrame(b.index, d.session.SwitchBeacon(d.session.describe(b, d.from), d.to)) // some drivers refuse
+		_, _ = b.kernel.SendFrame(b.index, d.session.CSABeacon(d.session.describe(b, d.from), d.to)) // some drivers refuse
 	}
 
 	switch <-replied; {
@@ -374,7 +417,7 @@ func (s *session) describe(b *bss, r radio) mgmt.BSS {
 func (d *departure) abort(ctx context.Context) (verdict, error) {
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	return abortMove.Call(ctx, d.cfg.Node, d.peer, d.ticket)
+	return abortMove.Call(ctx, d.env.cfg.Node, d.peer, d.ticket)
 }
 
 // giveUp ends a move that has gone wrong, and returns the story of it. It
@@ -385,7 +428,7 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 		return nil
 	}
 	b, mac := d.st.bss, d.st.MAC
-	here := !d.told || d.insist(ctx, b, 0, mgmt.Hail(b.bssid, mac))
+	here := !d.told || b.deliver(ctx, retries, 0, mgmt.Poll(b.bssid, mac))
 	switch {
 	case unreachable != nil && !here:
 		cause = d.peerError(unreachable) // no fault of the client's
@@ -397,10 +440,9 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 	}
 	if !here {
 		// It may be waiting on the target's channel, where nobody will serve it.
-		d.insist(ctx, b, d.to.Freq, mgmt.Disconnect(b.bssid, mac))
+		b.deliver(ctx, retries, d.to.Freq, mgmt.Disconnect(b.bssid, mac))
 	}
-	d.disconnect(ctx, d.st)
-	d.vacate(ctx, b)
+	_ = d.st.disconnect(ctx) // or else hostapd answers its next frame with the same
 	return fmt.Errorf("%w; it was disconnected, so that it joins afresh", cause)
 }
 
@@ -408,7 +450,7 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 // been told to end them, and has stayed. Only a station without a key allows it.
 func (d *departure) renew(ctx context.Context) error {
 	st, k, index := d.st, d.st.bss.kernel, d.st.bss.index
-	d.mu.Lock()
+	st.bss.mu.Lock()
 	err := errLeft
 	if _, current := st.current(); current {
 		p := d.session.Station(st.MAC)
@@ -416,25 +458,19 @@ func (d *departure) renew(ctx context.Context) error {
 		info, _ := k.Station(index, st.MAC) // without it, the station is as good as gone
 		st.Joined = info.AssociatedAt.Value
 	}
-	d.mu.Unlock()
+	st.bss.mu.Unlock()
 	if err == nil {
-		d.endUplink(ctx, st, d.uplink)
+		st.bss.delbaUplink(ctx, st.MAC, d.uplink)
 	}
 	return err
 }
 
-// blame counts a failed move.
+// blame holds a failed move against the client, if it may be its doing.
 func (d *departure) blame(err error) {
-	d.mu.Lock()
-	d.counts.Failed++
-	f, _ := d.failures.get(d.st.MAC)
 	if fault, ok := errors.AsType[fault](err); ok {
-		f = failure{f.strikes + fault.strikes, fault.Error()}
-		d.failures.put(d.st.MAC, f, failureMemory)
-	}
-	d.mu.Unlock()
-	if f.strikes >= maxStrikes {
-		d.tellPeers(news{SSID: d.st.bss.ssid, Station: d.st.MAC, Unfit: f.why})
+		if f := d.env.failures.add(d.st.MAC, fault.strikes, fault.Error()); f.strikes >= maxStrikes {
+			tellPeers(d.env.cfg.Node, news{SSID: d.st.bss.ssid, Station: d.st.MAC, Unfit: f.why})
+		}
 	}
 }
 
@@ -445,18 +481,14 @@ func (d *departure) finish(ctx context.Context, missed *backlog) {
 		defer cancel()
 		all := missed.take()
 		for frames := range slices.Chunk(all, framesPerMessage) {
-			if _, err := forwardMove.Call(ctx, d.cfg.Node, d.peer, leftovers{d.ticket, frames, len(all) <= maxRushed}); err != nil {
+			if _, err := forwardMove.Call(ctx, d.env.cfg.Node, d.peer, leftovers{d.ticket, frames, len(all) <= maxRushed}); err != nil {
 				return // they are lost, as they would be in any other roam
 			}
 		}
 	}
 	forward()
-	d.release(ctx, d.st)
+	if err := d.st.release(ctx); err != nil {
+		d.env.log.Debugf("seamless: %v", err)
+	}
 	forward() // what was on the wire when the bridges turned
-	d.vacate(ctx, d.st.bss)
-
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.counts.MovedOut++
-	d.failures.forget(d.st.MAC)
 }

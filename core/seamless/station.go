@@ -3,9 +3,9 @@ package seamless
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
 	"smartap/core/model"
 	"smartap/core/nl80211"
@@ -18,6 +18,8 @@ const (
 	// dozeTimeout is how long a frame may wait for a sleeping client: three
 	// beacons between DTIMs, and some slack.
 	dozeTimeout = 400 * time.Millisecond
+	// retries is how often a frame that matters is sent.
+	retries = 3
 )
 
 // A session is what another AP needs to serve a client. It holds no secret.
@@ -49,9 +51,10 @@ type record struct {
 // A station is a client that the kernel has on one of our BSSs.
 type station struct {
 	record
-	bss    *bss
-	since  time.Time
-	ticket eapol.Nonce // of the move that brought it
+	bss     *bss
+	since   time.Time   // when we took it up
+	settled time.Time   // when it can be moved again
+	ticket  eapol.Nonce // of the move that brought it
 
 	// At most one of these three is set: they are what has charge of it.
 	departure *departure
@@ -81,91 +84,123 @@ func (st *station) is(info nl80211.Station) bool {
 }
 
 // track begins a record of a station that the kernel has. The caller holds mu.
-func (m *Mover) track(b *bss, r record) *station {
-	st := &station{record: r, bss: b, since: time.Now()}
+func (b *bss) track(r record) *station {
+	st := &station{record: r, bss: b, since: time.Now(), settled: time.Now().Add(settleTime)}
 	b.stations[r.MAC] = st
 	return st
 }
 
 // save writes st down for the next run, if it is still ours. The caller holds mu.
-func (m *Mover) save(st *station) error {
+func (st *station) save() error {
 	if st.bss.stations[st.MAC] != st {
 		return errLeft
 	}
-	return m.store.save(st.bss.index, st.record)
+	return st.bss.env.store.save(st.bss.index, st.record)
 }
 
-// forget drops our record of st, and reports whether it was the one in use. The
-// caller holds mu.
-func (m *Mover) forget(st *station) bool {
-	b := st.bss
-	if b.stations[st.MAC] != st {
-		return false
+// forget drops our record of st. The caller holds mu.
+func (st *station) forget() {
+	if b := st.bss; b.stations[st.MAC] == st {
+		delete(b.stations, st.MAC)
+		b.env.store.remove(b.index, st.MAC)
+		b.vacant = time.Now()
 	}
-	delete(b.stations, st.MAC)
-	m.store.remove(b.index, st.MAC)
-	b.vacant = time.Now()
-	return true
 }
 
 // release stops serving st, and says nothing to it.
-func (m *Mover) release(ctx context.Context, st *station) {
+func (st *station) release(ctx context.Context) (err error) {
 	b := st.bss
-	m.mu.Lock()
+	b.mu.Lock()
 	_, current := st.current()
 	if current {
-		// It may fail only because the station has just gone.
-		_ = b.kernel.DeleteStation(b.index, st.MAC)
+		err = b.kernel.DeleteStation(b.index, st.MAC)
 	}
-	m.forget(st)
-	known := current && !st.Adopted
-	if known {
-		b.released.put(st.MAC, struct{}{}, hostapdLingers)
+	st.forget()
+	b.mu.Unlock()
+	if current && !st.Adopted {
+		err = errors.Join(err, b.dropFromHostapd(ctx, st.MAC))
 	}
-	m.mu.Unlock()
-	if known {
-		if err := b.conn.Do(ctx, fmt.Sprintf("DEAUTHENTICATE %v tx=0", st.MAC)); err != nil {
-			m.cfg.Log.Debugf("seamless: %v", err)
-		}
+	return err
+}
+
+func (b *bss) dropFromHostapd(ctx context.Context, mac model.MAC) error {
+	b.lingers(mac)
+	conn, err := b.env.sys.Hostapd(b.name)
+	if err != nil {
+		return err
 	}
+	return conn.DropStation(ctx, mac)
+}
+
+// lingers notes that hostapd has begun to count down to forgetting mac.
+func (b *bss) lingers(mac model.MAC) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.released.Put(mac, struct{}{}, hostapdLingers)
 }
 
 // disconnect tells st to join afresh, and releases it. A client that misses the
 // word gets it from hostapd in answer to its next frame.
-func (m *Mover) disconnect(ctx context.Context, st *station) {
-	if _, current := st.current(); current {
-		m.insist(ctx, st.bss, 0, mgmt.Disconnect(st.bss.bssid, st.MAC))
+func (st *station) disconnect(ctx context.Context) error {
+	_, current := st.current()
+	heard := current && st.bss.deliver(ctx, retries, 0, mgmt.Disconnect(st.bss.bssid, st.MAC))
+	if err := st.release(ctx); err != nil || heard {
+		return err
 	}
-	m.release(ctx, st)
+	return gate.Unconfirmed("it did not acknowledge the deauthentication")
 }
 
-// restore takes up the records that an earlier run left for b. The caller holds mu.
-func (m *Mover) restore(b *bss) {
-	for _, r := range m.store.load(b.index) {
-		st := m.track(b, r)
+// eviction describes the disconnection of st. One at no cost takes back a change of ours.
+func (st *station) eviction(cost gate.Cost, reason string) gate.Change {
+	c := change(model.KindMove, st.MAC, reason, "disconnect %v", st.MAC)
+	c.Client, c.Cost, c.Undo = st.MAC, cost, cost == 0
+	return c
+}
+
+// restore takes up the records that an earlier run left for b.
+func (b *bss) restore() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, r := range b.env.store.load(b.index) {
+		st := b.track(r)
 		if _, current := st.current(); !current {
-			m.forget(st)
+			st.forget()
 		} else if st.InDoubt {
-			m.evict(st, "smartap stopped in the middle of moving it")
+			st.evict(0, "smartap stopped in the middle of moving it")
+		} else {
+			st.announce()
 		}
 	}
 }
 
-// tend has f take charge of st for a while. The caller holds mu.
-func (m *Mover) tend(st *station, f func(context.Context)) {
+// announce tells the station table what st said when it joined, as hostapd may not know.
+func (st *station) announce() {
+	if table := st.bss.env.cfg.Stations; table != nil && st.Session != nil {
+		table.Adopt(st.bss.name, st.MAC, st.Session.Request)
+	}
+}
+
+// tend has f take charge of st in the background. The caller holds mu.
+func (st *station) tend(f func(context.Context)) {
 	st.tended = true
-	m.spawn(func(ctx context.Context) {
+	st.bss.env.jobs.spawn(func(ctx context.Context) {
 		f(ctx)
-		m.mu.Lock()
-		defer m.mu.Unlock()
+		st.bss.mu.Lock()
+		defer st.bss.mu.Unlock()
 		st.tended = false
 	})
 }
 
 // evict disconnects st in the background. The caller holds mu.
-func (m *Mover) evict(st *station, reason string) {
-	m.tend(st, func(ctx context.Context) {
-		m.disconnect(context.WithoutCancel(ctx), st)
-		m.record(st.MAC, reason, "disconnect %v", st.MAC)
+func (st *station) evict(cost gate.Cost, reason string) {
+	st.tend(func(ctx context.Context) {
+		st.bss.env.do(ctx, st.eviction(cost, reason), func() error { return st.disconnect(context.WithoutCancel(ctx)) })
 	})
+}
+
+// drop releases an association that its client has left behind.
+func (st *station) drop(ctx context.Context, reason string) {
+	c := change(model.KindDrop, st.MAC, reason, "drop %v from %s", st.MAC, st.bss.name)
+	c.Routine, c.Undo = true, st.Adopted
+	st.bss.env.do(ctx, c, func() error { return st.release(ctx) })
 }

@@ -1,7 +1,6 @@
 package seamless
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
@@ -10,42 +9,43 @@ import (
 
 // Status describes the BSSs that the mover follows, and their clients.
 func (m *Mover) Status() model.Seamless {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	s := m.counts
-	s.BSSs = []model.SeamlessBSS{}
-	for _, b := range m.sortedBSSs() {
-		n, _ := m.network(b.ssid)
-		sb := model.SeamlessBSS{
-			Iface: b.name, SSID: b.ssid, BSSID: b.bssid, Style: n.Style, Channel: b.channel, Private: b.private,
-			BeaconAirtime: m.beaconAirtime(b), Stations: []model.SeamlessStation{},
-		}
-		for _, mac := range slices.SortedFunc(maps.Keys(b.stations), model.MAC.Compare) {
-			st := b.stations[mac]
-			ss := model.SeamlessStation{MAC: mac, AID: model.Maybe[int]{Value: st.AID, Known: st.AID != 0}, Adopted: st.Adopted}
-			if err := m.unmovable(st); err != nil {
-				ss.Unmovable = model.Printable(err.Error())
-			}
-			sb.Stations = append(sb.Stations, ss)
-		}
-		s.BSSs = append(s.BSSs, sb)
+	s := model.Seamless{
+		BSSs: []model.SeamlessBSS{}, MovedIn: int(m.target.movedIn.Load()), MovedOut: int(m.movedOut.Load()), Failed: int(m.failed.Load()),
+	}
+	for _, b := range m.env.bsss.all() {
+		n, _ := m.env.network(b.ssid)
+		s.BSSs = append(s.BSSs, model.SeamlessBSS{
+			Iface: b.name, SSID: b.ssid, BSSID: b.bssid, Style: n.Style, Channel: b.channel(), Private: b.private,
+			BeaconAirtime: b.beaconAirtime(), Stations: b.describeStations(),
+		})
 	}
 	return s
 }
 
-func (m *Mover) sortedBSSs() []*bss {
-	return slices.SortedFunc(maps.Values(m.bsses), func(a, b *bss) int { return cmp.Compare(a.name, b.name) })
+func (b *bss) describeStations() []model.SeamlessStation {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	list := []model.SeamlessStation{}
+	for _, mac := range slices.SortedFunc(maps.Keys(b.stations), model.MAC.Compare) {
+		st := b.stations[mac]
+		s := model.SeamlessStation{MAC: mac, AID: model.Maybe[int]{Value: st.AID, Known: st.AID != 0}, Adopted: st.Adopted}
+		if err := st.unmovable(); err != nil {
+			s.Unmovable = model.Printable(err.Error())
+		}
+		list = append(list, s)
+	}
+	return list
 }
 
 // beaconAirtime works from the association of any client of b's network on its
 // radio, since that tells what the beacons hold.
-func (m *Mover) beaconAirtime(b *bss) model.Maybe[float64] {
-	for _, sibling := range m.sortedBSSs() {
-		for _, st := range sibling.stations {
-			if sibling.ssid == b.ssid && sibling.channel == b.channel && st.Session != nil {
-				return st.Session.BeaconAirtime(st.Session.describe(b, radio{Channel: b.channel, Interval: b.interval}))
-			}
-		}
+func (b *bss) beaconAirtime() model.Maybe[float64] {
+	var s *session
+	if b.env.bsss.find(func(sibling *bss) bool {
+		return sibling.ssid == b.ssid && sibling.channel() == b.channel() && sibling.has(func(st *station) bool { s = st.Session; return s != nil })
+	}) == nil {
+		return model.Maybe[float64]{}
 	}
-	return model.Maybe[float64]{}
+	info, _, _ := b.env.sys.BSS(b.name) // without an interval it is unknown
+	return s.BeaconAirtime(s.describe(b, radio{Channel: b.channel(), Interval: info.Status.BeaconInterval}))
 }

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
 	"smartap/core/model"
+	"smartap/core/nl80211"
 )
 
 // A store keeps a file for each station in the run folder, which is in memory
@@ -78,13 +80,17 @@ func parseRecord(b []byte) (r record, ok bool) {
 	return r, err == nil && (r.Session == nil && r.Why != "" || r.Session != nil && r.Session.check() == nil)
 }
 
-// prune removes all but the records of the interfaces that exist.
-func (s store) prune(exists func(ifindex int) bool) {
+// prune removes all but the records of these interfaces, and returns those that have any.
+func (s store) prune(all []nl80211.Interface) map[int]bool {
+	kept := make(map[int]bool)
 	entries, _ := os.ReadDir(s.dir)
 	for _, e := range entries {
 		prefix, _, _ := strings.Cut(e.Name(), "-")
-		if n, err := strconv.Atoi(prefix); err != nil || !exists(n) {
+		if n, _ := strconv.Atoi(prefix); slices.ContainsFunc(all, func(ifi nl80211.Interface) bool { return ifi.Index == n }) {
+			kept[n] = true
+		} else {
 			_ = os.Remove(filepath.Join(s.dir, e.Name()))
 		}
 	}
+	return kept
 }

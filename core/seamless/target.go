@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
+	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
@@ -17,15 +19,33 @@ import (
 const (
 	// maxAdopted bounds the stations of one BSS that hostapd's own limit does not.
 	maxAdopted = 64
-	// patience is how long after the commitment the target begins to call the
+	// patience is how long after the commitment the target begins to poll the
 	// client unasked, in case the source has died.
 	patience = 200 * time.Millisecond
 )
 
+// A target takes in the clients that peers hand over.
+type target struct {
+	env     *env
+	builder *builder
+	movedIn atomic.Int32
+	// lingering is when hostapd will have forgotten the stations that an earlier run released.
+	lingering time.Time
+}
+
+func newTarget(e *env, bd *builder) *target {
+	t, node := &target{env: e, builder: bd}, e.cfg.Node
+	prepareMove.Handle(node, job(e, t.prepare))
+	commitMove.Handle(node, job(e, t.commit))
+	awaitMove.Handle(node, job(e, t.await))
+	abortMove.Handle(node, job(e, t.abort))
+	forwardMove.Handle(node, job(e, t.forward))
+	return t
+}
+
 // An arrival is one move, as its target sees it. One goroutine carries it out,
 // and so the client is either authorized or given up, never both.
 type arrival struct {
-	*Mover
 	st     *station
 	anonce eapol.Nonce
 	pmk    *eapol.PMK
@@ -33,54 +53,52 @@ type arrival struct {
 
 	commits chan commitment
 	keyed   chan error // the outcome of the one commitment that is taken
-	hurry   context.CancelFunc
-	cancel  context.CancelFunc
+	// These end at the source's word: that it is sending the client, or has given up.
+	awaited, aborted context.Context
+	await, abort     context.CancelFunc
 
 	done    chan struct{} // closed once arrived is final
 	arrived bool
 }
 
 // prepare gets ready to serve a peer's client.
-func (m *Mover) prepare(ctx context.Context, p proposal) (offer, error) {
+func (t *target) prepare(ctx context.Context, p proposal) (offer, error) {
 	if err := p.Session.check(); err != nil {
 		return offer{}, err
 	}
-	b, pmk, err := m.host(p)
+	b, pmk, err := t.host(p)
 	if err != nil {
 		return offer{}, err
 	}
-	here, err := b.radio(ctx)
-	if err != nil {
-		return offer{}, err
-	}
-	if err := m.reachable(p, here); err != nil {
-		return offer{}, err
-	}
-	if _, err := b.admits(ctx, p.Station); err != nil {
-		return offer{}, err
-	}
-
-	if p.Style == model.PerClient {
-		// Held until the BSS has its station, or it could be reaped.
-		m.building.Lock()
-		defer m.building.Unlock()
-		if b, err = m.createBSS(ctx, b, p.BSSID, p.Station, forMove); err != nil {
-			return offer{}, err
-		}
-	} else if wait := m.makeWay(ctx, b, p.Station); wait > 0 {
-		return offer{Wait: wait}, nil
-	}
-	if pmk != nil {
-		if err := b.unicastGroupTraffic(ctx); err != nil {
-			return offer{}, err
+	if p.Style == model.Shared {
+		if wait := max(b.makeWay(ctx, p.Station), time.Until(t.lingering)); wait > 0 {
+			return offer{Wait: wait}, nil
 		}
 	}
-	a, err := m.adopt(b, p, pmk)
+	c := change(model.KindAdopt, p.Station, "a peer is handing it over", "adopt %v on %s", p.Station, b.name)
+	c.Holds = b.holds()
+	pass, err := t.env.admit(ctx, c)
 	if err != nil {
 		return offer{}, err
 	}
-	_ = b.kernel.AbortScan(b.index) // the radio must be at home; as a rule it is
-	o := offer{Channel: here.Channel, ANonce: a.anonce}
+	end := func(err error) {
+		t.env.sys.Gate.Note(c, err)
+		pass.Close()
+	}
+	a, channel, err := t.adopt(ctx, b, p, pmk)
+	if err != nil {
+		end(gate.Refuse(model.Rejected, "%v", err))
+		return offer{}, err
+	}
+	t.env.jobs.running.Go(func() { // the caller is a job, so the mover has not stopped
+		err := a.run()
+		if err == nil {
+			t.movedIn.Add(1)
+		}
+		t.builder.vacate(context.Background(), a.st.bss, 0)
+		end(err)
+	})
+	o := offer{Channel: channel, ANonce: a.anonce}
 	if pmk != nil {
 		o.Proof = pmk.Proof(a.anonce)
 	}
@@ -88,48 +106,45 @@ func (m *Mover) prepare(ctx context.Context, p proposal) (offer, error) {
 }
 
 // host returns the ordinary BSS at or beside which a proposed client would be served.
-func (m *Mover) host(p proposal) (*bss, *eapol.PMK, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	n, ok := m.network(p.SSID)
+func (t *target) host(p proposal) (*bss, *eapol.PMK, error) {
+	n, ok := t.env.network(p.SSID)
 	if !ok {
 		return nil, nil, fmt.Errorf("seamless handover is off for '%v' there", p.SSID)
 	}
 	if n.Style != p.Style {
 		return nil, nil, fmt.Errorf("its style for '%v' is %s", p.SSID, n.Style)
 	}
-	inBand := func(b *bss) bool { return !b.private && b.ssid == p.SSID && b.channel.Band() == p.From.Channel.Band() }
-	if m.findBSS(inBand) == nil {
+	inBand := func(b *bss) bool {
+		return !b.private && b.ssid == p.SSID && b.channel().Band() == p.From.Channel.Band()
+	}
+	if t.env.bsss.find(inBand) == nil {
 		return nil, nil, fmt.Errorf("it does not serve '%v' in this band, and a channel switch cannot change band", p.SSID)
 	}
-	b := m.findBSS(func(b *bss) bool { return inBand(b) && (p.Style == model.PerClient || b.bssid == p.BSSID) })
-	switch {
-	case b == nil:
+	b := t.env.bsss.find(func(b *bss) bool { return inBand(b) && (p.Style == model.PerClient || b.bssid == p.BSSID) })
+	if b == nil {
 		return nil, nil, fmt.Errorf("its BSSID for '%v' is not %v", p.SSID, p.BSSID)
-	case b.unfit != nil:
-		return nil, nil, b.unfit
-	case (b.pmk == nil) != (p.Session.Terms == nil):
-		return nil, nil, errors.New("the network is open on one AP and protected on the other")
-	case m.held[b.name] > 0:
-		return nil, nil, errors.New("it is changing channel")
 	}
-	return b, b.pmk, nil
+	policy := b.policy.Load()
+	if policy.unfit == nil && (policy.pmk == nil) != (p.Session.Terms == nil) {
+		return nil, nil, errors.New("the network is open on one AP and protected on the other")
+	}
+	return b, policy.pmk, policy.unfit
 }
 
 // reachable reports why a channel switch could not bring the client here.
-func (m *Mover) reachable(p proposal, here radio) error {
-	switch {
+func (t *target) reachable(p proposal, here radio) error {
+	switch band := here.Channel.Band(); {
 	case overlap(here.Channel, p.From.Channel):
 		return fmt.Errorf("channels %v and %v overlap, so both APs would answer the client", p.From.Channel, here.Channel)
-	case here.Modes != p.From.Modes:
+	case here.Modes.In(band) != p.From.Modes.In(band):
 		return errors.New("the two radios differ in their 802.11 modes (htmode), which clients take for a fault")
 	case here.Interval != p.From.Interval:
 		return errors.New("the two radios differ in their beacon interval")
 	case !p.Session.Tunes(here.Channel):
 		return fmt.Errorf("the client does not support channel %v", here.Channel)
 	}
-	if twin := twinOn(m.cfg.Peers(), p.BSSID, here.Channel); twin != "" {
-		return fmt.Errorf("it shares channel %v with %s, so both would answer the client", here.Channel, twin)
+	if other := cochannel(t.env.cfg.Peers(), p.BSSID, here.Channel); other != "" {
+		return fmt.Errorf("it shares channel %v with %s, so both would answer the client", here.Channel, other)
 	}
 	return nil
 }
@@ -138,9 +153,9 @@ func overlap(a, b model.Channel) bool {
 	return 2*max(a.Center-b.Center, b.Center-a.Center) < a.Width+b.Width
 }
 
-// twinOn names a neighbour that has bssid on spectrum that ch uses. Until some
+// cochannel names a neighbour that has bssid on spectrum that ch uses. Until some
 // peer is known to be a neighbour, any may be.
-func twinOn(peers []model.Peer, bssid model.MAC, ch model.Channel) string {
+func cochannel(peers []model.Peer, bssid model.MAC, ch model.Channel) string {
 	placed := slices.ContainsFunc(peers, func(p model.Peer) bool { return p.IsNeighbor() })
 	for _, p := range peers {
 		for _, r := range p.Radios {
@@ -155,42 +170,51 @@ func twinOn(peers []model.Peer, bssid model.MAC, ch model.Channel) string {
 
 // makeWay clears away what b has left of an earlier visit by mac, and returns how
 // long hostapd will take to forget it.
-func (m *Mover) makeWay(ctx context.Context, b *bss, mac model.MAC) time.Duration {
-	m.mu.Lock()
-	st := b.stations[mac]
-	busy := st != nil && st.busy()
-	m.mu.Unlock()
-	if busy {
+func (b *bss) makeWay(ctx context.Context, mac model.MAC) time.Duration {
+	const reason = "it is left over from an earlier visit"
+	if b.has(func(st *station) bool { return st.MAC == mac && st.busy() }) {
 		return stepTimeout
 	}
-	if st != nil {
-		m.release(ctx, st)
+	if st := b.station(mac); st != nil {
+		st.drop(ctx, reason)
 	}
-	_, err := b.kernel.Station(b.index, mac)
-	stray := err == nil && b.conn.Do(ctx, fmt.Sprintf("DEAUTHENTICATE %v tx=0", mac)) == nil
-
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if stray {
-		b.released.put(mac, struct{}{}, hostapdLingers)
+	if _, err := b.kernel.Station(b.index, mac); err == nil {
+		b.env.do(ctx, change(model.KindDrop, mac, reason, "drop %v from %s", mac, b.name), func() error { return b.dropFromHostapd(ctx, mac) })
 	}
-	_, wait := b.released.get(mac)
-	if m.run != nil {
-		wait = max(wait, time.Until(m.run.sure))
-	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_, wait := b.released.Get(mac)
 	return wait
 }
 
-// adopt gives the kernel the station, unauthorized, and begins to wait for it.
-func (m *Mover) adopt(b *bss, p proposal, pmk *eapol.PMK) (*arrival, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.run == nil {
-		return nil, errors.New("it is stopping")
+// adopt makes a place for a client at or beside b, and returns the channel that awaits it.
+func (t *target) adopt(ctx context.Context, b *bss, p proposal, pmk *eapol.PMK) (a *arrival, _ model.Channel, err error) {
+	here, _, err := b.radio(ctx)
+	if err == nil {
+		err = t.reachable(p, here)
 	}
-	if m.held[b.name] > 0 {
-		return nil, errors.New("it is changing channel")
+	if err == nil {
+		_, err = b.admits(ctx, p.Station)
 	}
+	if err == nil && p.Style == model.PerClient {
+		// Held until the BSS has its station, or it could be reaped.
+		t.builder.mu.Lock()
+		defer t.builder.mu.Unlock()
+		b, err = t.builder.create(ctx, b, p.BSSID, p.Station, forMove)
+	}
+	if err == nil && pmk != nil {
+		err = b.unicastGroupTraffic(ctx)
+	}
+	if err == nil {
+		a, err = b.addStation(p, pmk)
+	}
+	return a, here.Channel, err
+}
+
+// addStation gives the kernel the station, unauthorized.
+func (b *bss) addStation(p proposal, pmk *eapol.PMK) (*arrival, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	if err := b.roomFor(p.Session.AID()); err != nil {
 		return nil, err
 	}
@@ -198,23 +222,22 @@ func (m *Mover) adopt(b *bss, p proposal, pmk *eapol.PMK) (*arrival, error) {
 		return nil, err
 	}
 	info, err := b.kernel.Station(b.index, p.Station)
-	st := m.track(b, record{MAC: p.Station, Joined: info.AssociatedAt.Value, AID: p.Session.AID(), Session: &p.Session, Adopted: true, InDoubt: true})
+	st := b.track(record{MAC: p.Station, Joined: info.AssociatedAt.Value, AID: p.Session.AID(), Session: &p.Session, Adopted: true, InDoubt: true})
 	if err == nil {
-		err = m.save(st)
+		err = st.save()
 	}
 	if err != nil {
-		m.forget(st)
+		st.forget()
 		return nil, errors.Join(err, b.kernel.DeleteStation(b.index, p.Station))
 	}
-
+	st.announce()
 	a := &arrival{
-		Mover: m, st: st, anonce: eapol.NewNonce(), pmk: pmk, from: p.From.Channel,
+		st: st, anonce: eapol.NewNonce(), pmk: pmk, from: p.From.Channel,
 		commits: make(chan commitment), keyed: make(chan error, 1), done: make(chan struct{}),
 	}
-	wanted, cancel := context.WithCancel(context.Background())
-	unhurried, hurry := context.WithCancel(wanted)
-	a.cancel, a.hurry, st.arrival, st.ticket = cancel, hurry, a, a.anonce
-	m.spawn(func(context.Context) { a.run(wanted, unhurried) })
+	a.aborted, a.abort = context.WithCancel(context.Background())
+	a.awaited, a.await = context.WithCancel(a.aborted)
+	st.arrival, st.ticket = a, a.anonce
 	return a, nil
 }
 
@@ -244,39 +267,44 @@ func (b *bss) roomFor(aid int) error {
 	return nil
 }
 
-// run waits for the client. The source can end wanted, and unhurried.
-func (a *arrival) run(wanted, unhurried context.Context) {
-	defer a.cancel()
-	ctx, b, mac := context.WithoutCancel(wanted), a.st.bss, a.st.MAC
-	c, committed := a.takeCommitment(wanted)
+// run waits for the client, and returns nil if it has come.
+func (a *arrival) run() error {
+	defer a.abort()
+	ctx, st, b := context.Background(), a.st, a.st.bss
+	c, committed := a.takeCommitment()
 	if committed {
-		lease, cancel := context.WithTimeout(wanted, commitLease)
+		lease, cancel := context.WithTimeout(a.aborted, commitLease)
 		defer cancel()
-		wait.Sleep(unhurried, patience)
-		if a.call(lease) {
-			b.endDownlink(mac, c.Downlink) // in case it missed the source's word
+		wait.Sleep(a.awaited, patience)
+		if a.poll(lease) {
+			b.delbaDownlink(st.MAC, c.Downlink) // in case it missed the source's word
 			a.arrived = a.authorize() == nil
 		}
 	}
 	if a.arrived {
-		a.welcome(ctx, c.Uplink)
-		return
+		close(a.done)
+		b.delbaUplink(ctx, st.MAC, c.Uplink)
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		st.arrival, st.InDoubt, st.settled = nil, false, time.Now().Add(settleTime)
+		b.env.cfg.Changed()
+		return st.save()
 	}
 
-	if committed && wanted.Err() == nil && a.pmk != nil {
+	defer close(a.done)
+	err := errors.New("it did not come")
+	if committed && a.aborted.Err() == nil && a.pmk != nil {
 		// The source has died, perhaps leaving the client with a key that only we have.
-		a.insist(ctx, b, a.from.Freq, mgmt.Disconnect(b.bssid, mac))
-		a.record(mac, "the AP that was moving it fell silent", "disconnect %v", mac)
+		b.deliver(ctx, retries, a.from.Freq, mgmt.Disconnect(b.bssid, st.MAC))
+		err = errors.New("the AP that was moving it fell silent, so it was disconnected")
 	}
-	a.release(ctx, a.st)
-	close(a.done)
-	a.vacate(ctx, b)
+	return errors.Join(err, st.release(ctx))
 }
 
-func (a *arrival) takeCommitment(wanted context.Context) (c commitment, ok bool) {
+func (a *arrival) takeCommitment() (c commitment, ok bool) {
 	select {
 	case c = <-a.commits:
-	case <-wanted.Done():
+	case <-a.aborted.Done():
 		return c, false
 	case <-time.After(prepareLease):
 		return c, false
@@ -305,12 +333,12 @@ func (a *arrival) authorize() error {
 	return st.bss.kernel.Authorize(st.bss.index, st.Session.Station(st.MAC))
 }
 
-// call reports whether the client has come to our channel. No data may go before
+// poll reports whether the client has come to our channel. No data may go before
 // that: a request to aggregate that it misses holds up its traffic for a second.
-func (a *arrival) call(ctx context.Context) bool {
+func (a *arrival) poll(ctx context.Context) bool {
 	const eager = 16 // about as many as fit into a quick client's retuning
 	b := a.st.bss
-	for n := 0; !a.deliver(ctx, b, 0, mgmt.Hail(b.bssid, a.st.MAC)); n++ {
+	for n := 0; !b.deliver(ctx, 1, 0, mgmt.Poll(b.bssid, a.st.MAC)); n++ {
 		// Unanswered frames take our own clients' airtime, so slow down.
 		if ctx.Err() != nil || n >= eager && !wait.Sleep(ctx, time.Duration(min(n-eager+1, 20))*time.Millisecond) {
 			return false
@@ -319,39 +347,23 @@ func (a *arrival) call(ctx context.Context) bool {
 	return true
 }
 
-// welcome finishes a move whose client has been authorized.
-func (a *arrival) welcome(ctx context.Context, tids uint8) {
-	close(a.done)
-	st := a.st
-	a.endUplink(ctx, st, tids)
-	a.mu.Lock()
-	st.arrival, st.InDoubt, st.since = nil, false, time.Now()
-	a.counts.MovedIn++
-	err := a.save(st)
-	a.mu.Unlock()
-	if err != nil {
-		a.cfg.Log.Debugf("seamless: %v: %v", st.MAC, err)
-	}
-	a.cfg.Changed()
-}
-
-// ticketed returns the station that t was issued for, and its arrival if that
+// ticketed returns the station that k was issued for, and its arrival if that
 // is still under way. A station without one has arrived.
-func (m *Mover) ticketed(t ticket) (*station, *arrival) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, b := range m.bsses {
-		if st := b.stations[t.Station]; st != nil && st.ticket == t.ANonce && t.ANonce != (eapol.Nonce{}) {
-			return st, st.arrival
-		}
+func (t *target) ticketed(k ticket) (st *station, a *arrival) {
+	match := func(s *station) bool {
+		st, a = s, s.arrival
+		return s.MAC == k.Station && s.ticket == k.ANonce && k.ANonce != eapol.Nonce{}
 	}
-	return nil, nil
+	if t.env.bsss.find(func(b *bss) bool { return b.has(match) }) == nil {
+		return nil, nil
+	}
+	return st, a
 }
 
 var errNoMove = errors.New("it has given the move up")
 
-func (m *Mover) commit(ctx context.Context, c commitment) (none struct{}, _ error) {
-	_, a := m.ticketed(c.ticket)
+func (t *target) commit(ctx context.Context, c commitment) (none struct{}, _ error) {
+	_, a := t.ticketed(c.ticket)
 	if a == nil {
 		return none, errNoMove
 	}
@@ -365,16 +377,16 @@ func (m *Mover) commit(ctx context.Context, c commitment) (none struct{}, _ erro
 	}
 }
 
-func (m *Mover) await(ctx context.Context, t ticket) (verdict, error) {
-	return m.verdict(ctx, t, func(a *arrival) { a.hurry() })
+func (t *target) await(ctx context.Context, k ticket) (verdict, error) {
+	return t.verdict(ctx, k, func(a *arrival) { a.await() })
 }
 
-func (m *Mover) abort(ctx context.Context, t ticket) (verdict, error) {
-	return m.verdict(ctx, t, func(a *arrival) { a.cancel() })
+func (t *target) abort(ctx context.Context, k ticket) (verdict, error) {
+	return t.verdict(ctx, k, func(a *arrival) { a.abort() })
 }
 
-func (m *Mover) verdict(ctx context.Context, t ticket, prod func(*arrival)) (verdict, error) {
-	st, a := m.ticketed(t)
+func (t *target) verdict(ctx context.Context, k ticket, prod func(*arrival)) (verdict, error) {
+	st, a := t.ticketed(k)
 	if a == nil {
 		return verdict{Arrived: st != nil}, nil
 	}
@@ -387,14 +399,14 @@ func (m *Mover) verdict(ctx context.Context, t ticket, prod func(*arrival)) (ver
 	}
 }
 
-func (m *Mover) forward(_ context.Context, l leftovers) (none struct{}, _ error) {
-	st, _ := m.ticketed(l.ticket)
+func (t *target) forward(_ context.Context, l leftovers) (none struct{}, _ error) {
+	st, _ := t.ticketed(l.ticket)
 	if st == nil {
 		return none, errNoMove
 	}
-	send := st.bss.wire.Send
+	send := st.bss.eapol.Send
 	if l.Rush {
-		send = st.bss.wire.Rush
+		send = st.bss.eapol.Rush
 	}
 	for _, f := range l.Frames {
 		if !f.Valid() || f.To() != st.MAC || f.EtherType() == eapol.EtherType {

@@ -9,20 +9,20 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
-	"smartap/core/hostapd"
+	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
+	"smartap/core/internal/system"
 	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/nl80211"
@@ -61,12 +61,17 @@ type fakeAP struct {
 	maxIfaces  int
 	denied     string
 	ifaces     map[int]*fakeBSS
+	root       string // stands for /var/run
+	history    struct {
+		sync.Mutex
+		events []model.Event
+	}
 }
 
 type fakeBSS struct {
 	nl80211.Interface
 	stations map[model.MAC]*fakeStation
-	monitors []chan hostapd.Event
+	monitors []*fakeControl
 	taps     []*fakeTap
 }
 
@@ -82,7 +87,7 @@ type process struct {
 	ap     *fakeAP
 	dir    string
 	stop   func()
-	events chan nl80211.Event
+	events *fakeNetlink
 	fuse   int // it dies at this call to the machine, if positive
 	dead   bool
 	image  string // its run folder as it died
@@ -93,7 +98,7 @@ func newWorld(t *testing.T, style model.Style, passphrase string, channels ...in
 	for i, n := range channels {
 		ap := &fakeAP{
 			world: w, name: fmt.Sprint("ap", i), host: w.lan.Add(), freq: model.Band2G.Freq(n),
-			passphrase: passphrase, maxIfaces: 8, ifaces: map[int]*fakeBSS{},
+			passphrase: passphrase, maxIfaces: 8, root: t.TempDir(), ifaces: map[int]*fakeBSS{},
 		}
 		bssid := sharedBSSID
 		if style == model.PerClient {
@@ -137,22 +142,43 @@ func (ap *fakeAP) named(name string) *fakeBSS {
 
 func (ap *fakeAP) boot(dir string) {
 	log := logrus.New()
-	log.SetOutput(io.Discard)
+	log.SetOutput(failOnWrite{ap.t})
+	log.SetLevel(logrus.ErrorLevel) // as for a change outside the gate
 	ap.host.Boot(peer.Config{Name: ap.name, Key: ap.lan.Key})
 	p := &process{ap: ap, dir: dir}
-	p.Mover = newMover(Config{
-		Node: ap.host.Node, RunDir: dir, Log: log,
-		Peers: func() []model.Peer { return nil }, Record: func(model.Event) {}, Changed: func() {},
-	}, system{kernel: func() (kernel, error) { return p, nil }, hostapd: p.dialHostapd, tap: p.openTap, clearBrakes: func() {}})
+	g := &gate.Gate{Record: func(e model.Event) {
+		ap.history.Lock()
+		defer ap.history.Unlock()
+		ap.history.events = append(ap.history.events, e)
+	}}
+	sys := system.New(p.machine(), g, log, func() system.Paths { return system.Paths{HostapdDir: filepath.Join(ap.root, "hostapd")} })
+	p.Mover = New(Config{Node: ap.host.Node, RunDir: dir, Log: log, System: sys, Peers: func() []model.Peer { return nil }, Changed: func() {}})
 	ap.mu.Lock()
 	ap.process = p
 	ap.mu.Unlock()
 	ap.configure()
+	stopSystem := sys.Start()
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
-	go func() { _ = p.Run(ctx); close(done) }() // fails only if it is dead
-	p.stop = sync.OnceFunc(func() { cancel(); <-done })
+	go func() { _ = p.Run(ctx); close(done) }() // never fails
+	p.stop = sync.OnceFunc(func() { cancel(); <-done; stopSystem() })
 	ap.t.Cleanup(p.stop)
+}
+
+type failOnWrite struct{ *testing.T }
+
+func (t failOnWrite) Write(b []byte) (int, error) { t.Errorf("%s", b); return len(b), nil }
+
+// outcomes returns those of the events whose summary begins with verb.
+func (ap *fakeAP) outcomes(verb string) (list []model.Outcome) {
+	ap.history.Lock()
+	defer ap.history.Unlock()
+	for _, e := range ap.history.events {
+		if strings.HasPrefix(e.Summary, verb) {
+			list = append(list, e.Outcome)
+		}
+	}
+	return list
 }
 
 func (ap *fakeAP) configure() {
@@ -194,95 +220,12 @@ func call[T any](p *process, ifindex int, f func(*fakeBSS) (T, error)) (none T, 
 	if b := p.ap.ifaces[ifindex]; b != nil || ifindex == 0 {
 		return f(b)
 	}
-	return none, fs.ErrNotExist
+	return none, syscall.ENODEV
 }
 
 func (p *process) do(ifindex int, f func(*fakeBSS) error) error {
 	_, err := call(p, ifindex, func(b *fakeBSS) (bool, error) { return false, f(b) })
 	return err
-}
-
-func (p *process) onStation(ifindex int, mac model.MAC, f func(*fakeBSS, *fakeStation)) error {
-	return p.do(ifindex, func(b *fakeBSS) error {
-		if b.stations[mac] == nil {
-			return fs.ErrNotExist
-		}
-		f(b, b.stations[mac])
-		return nil
-	})
-}
-
-func (p *process) Close() error                          { return nil }
-func (p *process) AbortScan(int) error                   { return nil }
-func (p *process) SetMulticastToUnicast(int, bool) error { return nil }
-func (p *process) Bridge(int) (nl80211.Bridge, error)    { return nl80211.Bridge{Name: "br-lan"}, nil }
-
-func (p *process) Events(ctx context.Context) (<-chan nl80211.Event, error) {
-	events := make(chan nl80211.Event, 1024)
-	context.AfterFunc(ctx, func() {
-		p.ap.mu.Lock()
-		defer p.ap.mu.Unlock()
-		close(events)
-		p.events = nil
-	})
-	return events, p.do(0, func(*fakeBSS) error { p.events = events; return nil })
-}
-
-func (p *process) Wiphys() ([]nl80211.Wiphy, error) {
-	p.ap.mu.Lock()
-	defer p.ap.mu.Unlock()
-	types := []nl80211.InterfaceType{nl80211.TypeAP}
-	limits := []nl80211.Limit{{Types: types, Max: p.ap.maxIfaces}}
-	return []nl80211.Wiphy{{Types: types, Combinations: []nl80211.Combination{{Max: 32, Limits: limits}}}}, nil
-}
-
-func (p *process) Interfaces() ([]nl80211.Interface, error) {
-	return call(p, 0, func(*fakeBSS) (all []nl80211.Interface, _ error) {
-		for _, b := range p.ap.ifaces {
-			all = append(all, b.Interface)
-		}
-		return all, nil
-	})
-}
-
-func (p *process) Interface(ifindex int) (nl80211.Interface, error) {
-	return call(p, ifindex, func(b *fakeBSS) (nl80211.Interface, error) { return b.Interface, nil })
-}
-
-func (p *process) AddAP(_ int, name string, mac model.MAC) (nl80211.Interface, error) {
-	return call(p, 0, func(*fakeBSS) (nl80211.Interface, error) {
-		p.ap.addIface(name, mac)
-		p.ap.named(name).SSID = ""
-		return p.ap.named(name).Interface, nil
-	})
-}
-
-func (p *process) Tune(ifindex int, ch model.Channel) error {
-	return p.do(ifindex, func(b *fakeBSS) error { b.Channel = ch; return nil })
-}
-
-func (p *process) DeleteInterface(ifindex int) error {
-	return p.do(ifindex, func(*fakeBSS) error { delete(p.ap.ifaces, ifindex); return nil })
-}
-
-func (s *fakeStation) info() nl80211.Station {
-	info := s.Station
-	info.Inactive = model.Known(time.Since(s.heard))
-	return info
-}
-
-func (p *process) Stations(ifindex int) ([]nl80211.Station, error) {
-	return call(p, ifindex, func(b *fakeBSS) (all []nl80211.Station, _ error) {
-		for _, s := range b.stations {
-			all = append(all, s.info())
-		}
-		return all, nil
-	})
-}
-
-func (p *process) Station(ifindex int, mac model.MAC) (info nl80211.Station, err error) {
-	err = p.onStation(ifindex, mac, func(_ *fakeBSS, s *fakeStation) { info = s.info() })
-	return info, err
 }
 
 func (w *world) addStation(b *fakeBSS, mac model.MAC) *fakeStation {
@@ -293,151 +236,6 @@ func (w *world) addStation(b *fakeBSS, mac model.MAC) *fakeStation {
 	return b.stations[mac]
 }
 
-func (p *process) AddStation(ifindex int, params nl80211.StationParams) error {
-	return p.do(ifindex, func(b *fakeBSS) error {
-		if b.stations[params.MAC] != nil {
-			return fs.ErrExist
-		}
-		p.ap.addStation(b, params.MAC)
-		return nil
-	})
-}
-
-func (p *process) SetPairwiseKey(ifindex int, mac model.MAC, key []byte) error {
-	return p.onStation(ifindex, mac, func(_ *fakeBSS, s *fakeStation) {
-		if p.ap.installed[string(key)] {
-			p.ap.t.Error("a key was installed twice")
-		}
-		p.ap.installed[string(key)], s.key = true, bytes.Clone(key)
-	})
-}
-
-func (p *process) Authorize(ifindex int, params nl80211.StationParams) error {
-	return p.onStation(ifindex, params.MAC, func(_ *fakeBSS, s *fakeStation) { s.Flags |= nl80211.Authorized })
-}
-
-func (p *process) DeleteStation(ifindex int, mac model.MAC) error {
-	return p.onStation(ifindex, mac, func(b *fakeBSS, _ *fakeStation) { delete(b.stations, mac) })
-}
-
-func (p *process) PollStation(ifindex int, mac model.MAC) error {
-	return p.onStation(ifindex, mac, func(_ *fakeBSS, s *fakeStation) {
-		if p.ap.clients[mac].freq == p.ap.freq {
-			s.heard = time.Now()
-		}
-	})
-}
-
-func (p *process) SendFrame(ifindex int, frame []byte) (uint64, error) {
-	return p.SendFrameOn(ifindex, p.ap.freq, frame)
-}
-
-func (p *process) SendFrameOn(ifindex, freq int, frame []byte) (uint64, error) {
-	return call(p, ifindex, func(*fakeBSS) (uint64, error) {
-		f, _ := mgmt.Parse(frame)
-		c := p.ap.clients[f.To]
-		acked := c != nil && c.freq == freq
-		if acked && f.BSSID == c.bssid {
-			c.hear(f)
-		}
-		p.ap.serial++
-		p.events <- nl80211.Event{Kind: nl80211.FrameSent, Ifindex: ifindex, Cookie: uint64(p.ap.serial), Acked: acked, Data: frame}
-		return uint64(p.ap.serial), nil
-	})
-}
-
-type fakeControl struct {
-	*process
-	name   string
-	closed context.Context
-	close  func()
-}
-
-func (p *process) dialHostapd(_ context.Context, path, _ string) (control, error) {
-	c := &fakeControl{process: p, name: filepath.Base(path)}
-	c.closed, c.close = context.WithCancel(context.Background())
-	return c, p.do(0, func(*fakeBSS) error {
-		if b := p.ap.named(c.name); c.name != hostapd.GlobalSocket && (b == nil || b.SSID == "") {
-			return fs.ErrNotExist
-		}
-		return nil
-	})
-}
-
-func (c *fakeControl) Close() error { c.close(); return nil }
-
-func (c *fakeControl) Do(ctx context.Context, cmd string) error {
-	_, err := c.Request(ctx, cmd)
-	return err
-}
-
-func (c *fakeControl) Request(_ context.Context, cmd string) (string, error) {
-	return call(c.process, 0, func(*fakeBSS) (string, error) {
-		switch words := strings.Fields(cmd); words[0] {
-		case "DENY_ACL":
-			return c.ap.denied, nil
-		case "DEAUTHENTICATE":
-			mac, _ := model.ParseMAC(words[1])
-			if b := c.ap.named(c.name); b != nil {
-				delete(b.stations, mac)
-				time.AfterFunc(5*time.Second, func() {
-					c.ap.mu.Lock()
-					defer c.ap.mu.Unlock()
-					if s := b.stations[mac]; s != nil && !c.ap.clients[mac].native(s) {
-						delete(b.stations, mac)
-					}
-				})
-			}
-		case "ADD":
-			_, file, _ := strings.Cut(words[1], ":")
-			text, err := os.ReadFile(file)
-			if err != nil {
-				return "", err
-			}
-			_, rest, _ := strings.Cut("\n"+string(text), "\ninterface=")
-			c.ap.named(strings.Fields(rest)[0]).SSID = ssid
-		case "REMOVE":
-			if b := c.ap.named(words[1]); b != nil {
-				b.SSID = ""
-				clear(b.stations)
-			}
-		}
-		return "", nil
-	})
-}
-
-func (c *fakeControl) Status(context.Context) (hostapd.Status, error) {
-	return hostapd.Status{State: hostapd.StateEnabled, Phy: "phy0", BeaconInterval: 100 * time.Millisecond}, nil
-}
-
-func (c *fakeControl) Config(context.Context) (hostapd.Config, error) {
-	if c.ap.world.passphrase == "" {
-		return hostapd.Config{}, nil
-	}
-	return hostapd.Config{WPA: 2, KeyMgmt: []string{"WPA-PSK"}, Pairwise: []string{"CCMP"}}, nil
-}
-
-func (c *fakeControl) Events(context.Context) (<-chan hostapd.Event, error) {
-	events := make(chan hostapd.Event, 64)
-	return events, c.do(0, func(*fakeBSS) error {
-		b := c.ap.named(c.name)
-		b.monitors = append(b.monitors, events)
-		context.AfterFunc(c.closed, func() {
-			c.ap.mu.Lock()
-			defer c.ap.mu.Unlock()
-			b.monitors = slices.DeleteFunc(b.monitors, func(m chan hostapd.Event) bool { return m == events })
-			close(events)
-		})
-		return nil
-	})
-}
-
-func (b *fakeBSS) emit(name string, args ...string) {
-	for _, m := range b.monitors {
-		m <- hostapd.Event{Name: name, Args: args}
-	}
-}
-
 type fakeTap struct {
 	*process
 	bss    *fakeBSS
@@ -445,8 +243,8 @@ type fakeTap struct {
 	frames chan tap.Frame
 }
 
-func (p *process) openTap(ifindex int, f tap.Filter) (wire, error) {
-	return call(p, ifindex, func(b *fakeBSS) (wire, error) {
+func (p *process) openTap(ifindex int, f tap.Filter) (system.Tap, error) {
+	return call(p, ifindex, func(b *fakeBSS) (system.Tap, error) {
 		t := &fakeTap{p, b, f, make(chan tap.Frame, 64)}
 		b.taps = append(b.taps, t)
 		return t, nil
@@ -630,8 +428,8 @@ func (c *client) associate(ap *fakeAP, bssid model.MAC, aid int) {
 
 // sent reports a frame of hostapd's.
 func (ap *fakeAP) sent(b *fakeBSS, f mgmt.Frame) {
-	if !ap.dead && ap.events != nil {
-		ap.events <- nl80211.Event{Kind: nl80211.FrameSent, Ifindex: b.Index, Acked: true, Data: f.Bytes()}
+	if !ap.dead {
+		ap.reportSent(b, 0, true, f.Bytes())
 	}
 }
 

@@ -26,9 +26,9 @@ func Disconnect(bssid, station model.MAC) []byte {
 	return fromAP(Deauth, bssid, station, []byte{noLongerValid, 0})
 }
 
-// EndAggregation returns a DELBA for one traffic identifier, of the frames
+// DELBA returns a frame that ends aggregation for one traffic identifier, of the frames
 // that the AP sends if downlink is set, or else of those that the client sends.
-func EndAggregation(bssid, station model.MAC, tid int, downlink bool) []byte {
+func DELBA(bssid, station model.MAC, tid int, downlink bool) []byte {
 	const delba, initiator, endOfUse = 2, 1 << 3, 37
 	params := byte(tid << 4)
 	if downlink {
@@ -37,14 +37,14 @@ func EndAggregation(bssid, station model.MAC, tid int, downlink bool) []byte {
 	return fromAP(Action, bssid, station, []byte{categoryBlockAck, delba, 0, params, endOfUse, 0})
 }
 
-// Hail returns a frame that does nothing, for the sake of its acknowledgement: a
+// Poll returns a frame that does nothing, for the sake of its acknowledgement: a
 // DELBA for a traffic identifier that is never aggregated.
-func Hail(bssid, station model.MAC) []byte { return EndAggregation(bssid, station, 15, true) }
+func Poll(bssid, station model.MAC) []byte { return DELBA(bssid, station, 15, true) }
 
-// Switch returns an action frame that tells one client that its AP is moving
+// CSA returns an action frame that tells one client that its AP is moving
 // to another channel now. The client may go on sending: told to keep quiet, it
 // would wait for a beacon.
-func Switch(bssid, station model.MAC, to model.Channel) []byte {
+func CSA(bssid, station model.MAC, to model.Channel) []byte {
 	const announce = 4
 	return fromAP(Action, bssid, station, []byte{categorySpectrum, announce}, switchElements(to, 0), wideSwitch(to))
 }
@@ -99,10 +99,10 @@ type BSS struct {
 	Security []byte // whole elements
 }
 
-// SwitchBeacon returns a beacon that announces a switch, for clients that heed
+// CSABeacon returns a beacon that announces a switch, for clients that heed
 // no action frame. It moves every client of the BSS. hostapd does not show its
 // own beacon, so this one is made from the response that the client got.
-func (a Association) SwitchBeacon(b BSS, to model.Channel) []byte {
+func (a Association) CSABeacon(b BSS, to model.Channel) []byte {
 	const tu = 1024 * time.Microsecond
 	body := le.AppendUint16(make([]byte, 8), uint16(b.Interval/tu)) // after the timestamp
 	body = slices.Concat(body, a.Response[:2],
@@ -159,6 +159,6 @@ func (a Association) BeaconAirtime(b BSS) model.Maybe[float64] {
 	if lowest < 12 || lowest == 22 {
 		preamble = 192 // 802.11b
 	}
-	bits := 8 * (len(a.SwitchBeacon(b, b.Channel)) + fcs)
+	bits := 8 * (len(a.CSABeacon(b, b.Channel)) + fcs)
 	return model.Known((preamble + float64(2*bits)/float64(lowest)) / float64(b.Interval.Microseconds()))
 }

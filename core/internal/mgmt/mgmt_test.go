@@ -82,12 +82,12 @@ func TestSecurity(t *testing.T) {
 
 func TestBodies(t *testing.T) {
 	for want, frame := range map[string][]byte{
-		"0004 2503000600":                   Switch(ap, client, model.Channel20(2437)),
-		"0004 2503000b00 3e0103":            Switch(ap, client, model.Channel{Freq: 2462, Width: 40, Center: 2452}),
-		"0004 2503002c00 3e0101 c203012a00": Switch(ap, client, model.Channel{Freq: 5220, Width: 80, Center: 5210}),
-		"0004 2503004000 3e0103 c203013a32": Switch(ap, client, model.Channel{Freq: 5320, Width: 160, Center: 5250}),
-		"0302 0058 2500":                    EndAggregation(ap, client, 5, true),
-		"0302 0000 2500":                    EndAggregation(ap, client, 0, false),
+		"0004 2503000600":                   CSA(ap, client, model.Channel20(2437)),
+		"0004 2503000b00 3e0103":            CSA(ap, client, model.Channel{Freq: 2462, Width: 40, Center: 2452}),
+		"0004 2503002c00 3e0101 c203012a00": CSA(ap, client, model.Channel{Freq: 5220, Width: 80, Center: 5210}),
+		"0004 2503004000 3e0103 c203013a32": CSA(ap, client, model.Channel{Freq: 5320, Width: 160, Center: 5250}),
+		"0302 0058 2500":                    DELBA(ap, client, 5, true),
+		"0302 0000 2500":                    DELBA(ap, client, 0, false),
 		"0a07 5e03 0000 64 3410 020000000001 07000000 5106 00 0301ff": Invite(ap, client, ap, model.Channel20(2437)),
 	} {
 		if f, _ := Parse(frame); !cmp.Equal(f, Frame{Action, client, ap, ap, unhex(want)}) {
@@ -98,7 +98,7 @@ func TestBodies(t *testing.T) {
 
 func TestBeaconDescribesThePresentChannel(t *testing.T) {
 	for _, here := range []model.Channel{model.Channel20(5180), {Freq: 5200, Width: 40, Center: 5190}, {Freq: 5240, Width: 80, Center: 5210}, {Freq: 5180, Width: 160, Center: 5250}} {
-		f, _ := Parse(joined.SwitchBeacon(BSS{BSSID: ap, SSID: "voice", Channel: here}, model.Channel20(5745)))
+		f, _ := Parse(joined.CSABeacon(BSS{BSSID: ap, SSID: "voice", Channel: here}, model.Channel20(5745)))
 		elements := f.Body[12:]
 		if got := dot11.ParseBSS(elements, here.Freq); got.Channel != here || string(got.SSID) != "voice" || find(elements, elementSwitch)[1] != 149 {
 			t.Errorf("on %v: got %+v", here, got)
@@ -108,7 +108,7 @@ func TestBeaconDescribesThePresentChannel(t *testing.T) {
 
 func TestBeaconAirtime(t *testing.T) {
 	b := BSS{Channel: model.Channel20(5180), Interval: 100 * time.Millisecond}
-	want := (20 + float64(len(joined.SwitchBeacon(b, b.Channel))+4)*8/6) / 100e3
+	want := (20 + float64(len(joined.CSABeacon(b, b.Channel))+4)*8/6) / 100e3
 	if got := joined.BeaconAirtime(b); math.Abs(got.Value-want) > 1e-9 {
 		t.Errorf("got %v, want %v at 6 Mbit/s", got, want)
 	}

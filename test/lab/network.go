@@ -3,6 +3,7 @@ package lab
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"smartap/core/model"
@@ -73,6 +74,7 @@ func (r *Radio) hostapdConfig() string {
 	cfg := r.config
 	lines := []string{
 		"driver=nl80211", "country_code=" + country, "ieee80211d=1", fmt.Sprint("channel=", cfg.Channel),
+		"supported_rates=60 90 120 180 240 360 480 540", "basic_rates=60 120 240",
 	}
 	add := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
 	center, secondary := 0, byte('+') // for ACS
@@ -110,15 +112,16 @@ func (r *Radio) hostapdConfig() string {
 		add("he_oper_chwidth=%d\nhe_oper_centr_freq_seg0_idx=%d", cfg.Width/80, center)
 	}
 	lines = append(lines, cfg.Hostapd...)
+	// Rates belong to the radio in older hostapd, and to each BSS in newer.
+	rates := slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return !strings.Contains(line, "_rates=") })
 	for i, b := range r.BSSs {
 		if i == 0 {
 			add("interface=%s", b.Iface)
 		} else {
 			add("bss=%s", b.Iface)
+			lines = append(lines, rates...)
 		}
 		add("bssid=%s\nssid2=%x\nctrl_interface=%s\nbridge=br-lan\nwmm_enabled=1", b.BSSID, b.SSID, hostapdDir)
-		// Rates belong to the radio in older hostapd, and to each BSS in newer.
-		add("supported_rates=60 90 120 180 240 360 480 540\nbasic_rates=60 120 240")
 		if b.Security != Open {
 			add("wpa=2\nrsn_pairwise=CCMP\nwpa_passphrase=%s\nnas_identifier=%x\n%s", b.Passphrase, b.BSSID[:], securities[b.Security].hostapd)
 		}

@@ -168,8 +168,8 @@ type move struct {
 	gain, threshold float64
 	sure            bool // the gain is beyond doubt, or beside the point
 
-	undo  bool
-	unfit error // why from would never be chosen
+	undo  string // why it takes an earlier move back
+	unfit error  // why from would never be chosen
 }
 
 // options returns the moves that r has cause to make, best first. They are all
@@ -189,7 +189,13 @@ func (p *Plugin) options(s *model.Snapshot, r *model.Radio, past *radio) []move 
 		if undo, ok := past.regret(s, r, set, m); ok {
 			return []move{undo}
 		}
-		if here.Cost < set.GoodEnough || s.Now < past.restUntil {
+		if s.Now < past.restUntil {
+			return nil
+		}
+		if undo, ok := past.homesick(s, r, set, m); ok {
+			return []move{undo}
+		}
+		if here.Cost < set.GoodEnough {
 			return nil
 		}
 		if r.Source == model.SourceSurvey {
@@ -224,9 +230,8 @@ func (m move) reason() string {
 	switch {
 	case m.unfit != nil:
 		return fmt.Sprintf("hostapd started it on channel %v, and %v", m.from.Channel, m.unfit)
-	case m.undo:
-		return fmt.Sprintf("the last move made things worse: interference is %.0f%% on channel %v and was %.0f%% on channel %v",
-			100*m.now, m.from.Channel, 100*m.to.Interference, m.to.Channel)
+	case m.undo != "":
+		return m.undo
 	}
 	about := ""
 	if m.to.Error > 0 {
@@ -234,7 +239,7 @@ func (m move) reason() string {
 	}
 	reason := fmt.Sprintf("interference is %.0f%% on channel %v and %s%.0f%% on channel %v",
 		100*m.now, m.from.Channel, about, 100*m.to.Interference, m.to.Channel)
-	if m.from.Cost-m.from.Interference > m.to.Cost-m.to.Interference {
+	if m.from.peers() > m.to.peers() {
 		reason += ", which is further from our peers' channels"
 	}
 	return reason

@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -15,16 +16,21 @@ const (
 	// Each switch of the last day raises the gain that the next one needs by this
 	// share of min_gain, so that some are left for the evening.
 	surcharge = 0.5
+	// A radio goes back to one of the maxLeft channels that it has last left, if
+	// that is usually better by homeGain.
+	maxLeft  = 3
+	homeGain = 0.02
 )
 
 // moves is the record of the switches that the plugin has had a radio make.
 type moves struct {
+	at    model.Channel
 	asked model.Maybe[move] // the last that was proposed, until it is made
 	last  model.Maybe[move] // the last that was made, while it is on trial
+	left  []model.Channel   // by moves that have not been undone, oldest first
 	times []model.Seconds   // of those in the last day
 
-	// The channel of the last move that was undone, and by how much it was worse
-	// than expected.
+	// The channel of the last move that was undone, and by how much it was worse.
 	regretted model.Channel
 	regretAt  model.Seconds
 	worseBy   float64
@@ -36,15 +42,23 @@ func (h *moves) follow(now model.Seconds, r *model.Radio) {
 	switch m, ok := h.asked.Get(); {
 	case !ok || r.Channel == m.from.Channel:
 	case r.Channel == m.to.Channel:
-		if m.undo {
-			h.regretted, h.regretAt, h.worseBy = m.from.Channel, now, m.now-h.last.Value.to.Interference
+		h.left = slices.DeleteFunc(h.left, func(c model.Channel) bool { return c == r.Channel })
+		if m.undo != "" {
+			h.regretted, h.regretAt, h.worseBy = m.from.Channel, now, m.gain
+		} else if m.unfit == nil {
+			h.left = append(h.left[max(len(h.left)-maxLeft+1, 0):], m.from.Channel)
 		}
-		h.times, h.last = append(h.times, now), model.Maybe[move]{Value: m, Known: !m.undo && m.unfit == nil}
+		h.at = r.Channel
+		h.times, h.last = append(h.times, now), model.Maybe[move]{Value: m, Known: m.undo == "" && m.unfit == nil}
 		fallthrough
 	default:
 		h.asked = model.Maybe[move]{}
 	}
 	h.last.Known = h.last.Known && r.Channel == h.last.Value.to.Channel
+	if r.Channel != h.at {
+		h.left = nil // somebody else has chosen
+	}
+	h.at = r.Channel
 }
 
 // regret returns the way back, if the last move has turned out for the worse. m
@@ -55,10 +69,36 @@ func (h *moves) regret(s *model.Snapshot, r *model.Radio, set *Settings, m move)
 		return move{}, false
 	}
 	back, known := set.Rate(s, r, last.from.Channel)
-	cost, before := m.now+m.from.Cost-m.from.Interference, max(last.now, back.Interference)+back.Cost-back.Interference
+	cost, before := m.now+m.from.peers(), max(last.now, back.Interference)+back.peers()
 	m.to, m.gain, m.threshold = back, cost-before, set.Tolerance
-	m.to.Interference, m.undo, m.sure = last.now, true, true
-	return m, known && m.gain >= m.threshold && set.Permits(s, r, back.Channel) == nil
+	if !known || m.gain < m.threshold || set.Permits(s, r, back.Channel) != nil {
+		return move{}, false
+	}
+	m.sure, m.undo = true, fmt.Sprintf("the last move made things worse: interference is %.0f%% on channel %v and was %.0f%% on channel %v",
+		100*m.now, r.Channel, 100*last.now, back.Channel)
+	return m, true
+}
+
+// homesick returns the way back to a channel that r has left, if what drove it
+// away has passed and that channel is usually the better. This does not wait for
+// min_gain, or each escape from a download could cost a little for ever.
+func (h *moves) homesick(s *model.Snapshot, r *model.Radio, set *Settings, m move) (best move, ok bool) {
+	if r.Source != model.SourceSurvey || len(h.left) == 0 || len(h.times) >= set.MaxSwitches {
+		return move{}, false
+	}
+	soon, usual, _ := spectrum.Forecast(r.Air, r.Channel, set.Power)
+	for _, c := range h.left {
+		soonThere, usualThere, known := spectrum.Forecast(r.Air, c, set.Power)
+		m.to, _ = set.Rate(s, r, c)
+		peers := m.to.peers() - m.from.peers()
+		m.gain, m.threshold, m.sure = usual.Mean-usualThere.Mean-peers, homeGain, true
+		if known && m.gain >= max(m.threshold, best.gain) && soonThere.Mean+peers <= soon.Mean && set.Permits(s, r, c) == nil {
+			m.undo = fmt.Sprintf("interference is usually %.0f%% on channel %v and %.0f%% on channel %v, where it was before",
+				100*usual.Mean, r.Channel, 100*usualThere.Mean, c)
+			best, ok = m, true
+		}
+	}
+	return best, ok
 }
 
 // grudge returns what c costs for having let the radio down. It fades in a day.

@@ -53,6 +53,9 @@ func (s Settings) Rank(snap *model.Snapshot, r *model.Radio) []Choice {
 	return choices
 }
 
+// peers returns the part of the cost that is not interference.
+func (c Choice) peers() float64 { return c.Cost - c.Interference }
+
 // merit prefers, of two channels that are alike, the one that is better known.
 func (c Choice) merit() float64 {
 	if spectrum.OffGrid(c.Channel) {

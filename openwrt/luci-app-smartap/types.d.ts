@@ -16,13 +16,15 @@ interface PluginHealth { name: string; path?: string; state: string; restarts: n
 interface Radio extends Channel {
 	name: string; up: boolean; channel: number; bss: { ssid: string }[]; stations: number;
 	since: number; why: string; pinned?: string; tied?: string; source: string; measuring: boolean;
-	interference: Maybe<number>; best: Maybe<number>; best_interference: Maybe<number>;
+	interference: Maybe<number>; best: Maybe<number>; best_interference: Maybe<number>; best_error?: number;
+	stuck?: string; remedy?: string; can_look?: boolean;
 	channels: ChannelRow[]; history: Sample[];
 }
 
 interface ChannelRow {
 	channel: number; networks: number; excluded?: string;
 	load: Maybe<number>; busy: Maybe<number>; interference: Maybe<number>;
+	expected?: { mean: number; error: number };
 }
 
 interface Sample { at: number; channel: number; interference: Maybe<number>; best_interference: Maybe<number> }

@@ -105,7 +105,7 @@ func checkMethods(r *router) {
 	acl := readACL(r.t)
 	for _, method := range slices.Concat(acl.Read.Ubus["smartap"], acl.Write.Ubus["smartap"]) {
 		var want error
-		if method == "switch_channel" || method == "move_station" {
+		if method == "switch_channel" || method == "look" || method == "move_station" {
 			want = ubus.ErrInvalidArgument
 		}
 		if err := r.c.Call(r.t.Context(), "smartap", method, nil, nil); !errors.Is(err, want) {

@@ -35,6 +35,18 @@ func load(t *testing.T, name string) *recording {
 	return rec
 }
 
+// withoutSpare has the first radio of rec rely on looks that are no longer current.
+func withoutSpare(rec *recording) *recording {
+	r := &rec.Channels.Radios[0]
+	r.Source, r.CanLook, r.Stuck, r.Remedy = model.SourceSurvey, true, "<u>why</u>", "<u>remedy</u>"
+	for i := range r.Channels {
+		if c := &r.Channels[i]; c.Channel != r.Channel {
+			*c = api.Channel{Channel: c.Channel, Expected: model.Known(model.Estimate{Mean: 0.23, Error: 0.08})}
+		}
+	}
+	return rec
+}
+
 // expected lists what the page must show of rec, by CSS selector.
 func (rec *recording) expected() map[string][]string {
 	want := make(map[string][]string)
@@ -71,6 +83,10 @@ func TestStatusOfARecordedDaemon(t *testing.T) {
 	r := newRouter(t)
 	var rec atomic.Pointer[recording]
 	on(r, "play", func(name string) string {
+		if name == "no-spare" {
+			rec.Store(withoutSpare(load(t, "working")))
+			return ""
+		}
 		rec.Store(load(t, name))
 		if name != "working" {
 			return ""
@@ -95,6 +111,11 @@ func TestStatusOfARecordedDaemon(t *testing.T) {
 			var args api.SwitchArgs
 			_ = data.Decode(&args) // the scene checks what arrived
 			return model.Event{Outcome: model.Failed, Summary: fmt.Sprintf("<u>%s to %d</u>", args.Iface, args.Channel)}
+		}),
+		method("look", func(data ubus.Data) any {
+			var args api.LookArgs
+			_ = data.Decode(&args)
+			return model.Event{Outcome: model.Done, Summary: (&model.Look{Radio: args.Iface}).String()}
 		}),
 		method("move_station", func(data ubus.Data) any {
 			var args api.MoveArgs

@@ -102,6 +102,15 @@ const scenes = {
 			await page.close();
 		}
 
+		await ask('play', 'no-spare');
+		const alone = await open('status');
+		await see(alone, '.smartap-column.expected', '~23%');
+		await see(alone, '.alert-message', '<u>remedy</u>');
+		await inspect(alone, 'looks');
+		await alone.getByRole('button', { name: 'Look at other channels now' }).click();
+		await see(alone, '.alert-message', /Done: look at other channels with phy\d+/);
+		await alone.close();
+
 		await ask('play', 'crowded');
 		const reader = await open('status', { session: 'reader' });
 		await see(reader, '.smartap-column.best', 'best');

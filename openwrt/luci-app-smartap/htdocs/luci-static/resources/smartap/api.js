@@ -78,6 +78,9 @@ return baseclass.extend({
 	/** @type {(iface: string, channel: number) => Promise<Decision>} */
 	switchChannel: declare('switch_channel', ['iface', 'channel']),
 
+	/** @type {(iface: string) => Promise<Decision>} */
+	look: declare('look', ['iface']),
+
 	/** @type {(mac: string, peer: string, bssid: string) => Promise<Decision>} */
 	moveStation: declare('move_station', ['mac', 'peer', 'bssid']),
 });

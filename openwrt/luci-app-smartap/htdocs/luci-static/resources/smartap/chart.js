@@ -41,7 +41,8 @@ function load(row) {
 function describe(row) {
 	const text = _('Channel %d: interference %s, load %s, networks: %d')
 		.format(row.channel, units.percent(row.interference), units.percent(load(row)), row.networks);
-	return row.excluded ? `${text}; ${row.excluded}` : text;
+	const expected = row.expected && _('%s expected, give or take %s').format(units.percent(row.expected.mean), units.percent(row.expected.error));
+	return [text, expected, row.excluded].filter(Boolean).join('; ');
 }
 
 /**
@@ -55,13 +56,16 @@ function column(radio, row, top) {
 	const height = (value) => `${(100 * (value ?? 0) / top).toFixed(1)}%`;
 	const current = row.channel === radio.channel;
 	const best = row.channel === radio.best;
-	const classes = [current && 'current', best && 'best', row.excluded && 'excluded'].filter(Boolean);
+	// A channel with no current figure shows what older looks suggest, as an outline.
+	const old = row.interference == null && !current ? row.expected?.mean : null;
+	const shown = old ?? row.interference;
+	const classes = [current && 'current', best && 'best', row.excluded && 'excluded', old != null && 'expected'].filter(Boolean);
 
 	return el(['div.smartap-column', ...classes].join('.'), [
 		el('div.smartap-bars', [
 			el('i.load', null, { style: `height: ${height(load(row))}` }),
-			el('i.interference', null, { style: `height: ${height(row.interference)}` }),
-			el('small', units.percent(row.interference), { style: `bottom: ${height(Math.max(row.interference ?? 0, load(row) ?? 0))}` }),
+			el('i.interference', null, { style: `height: ${height(shown)}` }),
+			el('small', [old != null && '~', units.percent(shown)], { style: `bottom: ${height(Math.max(shown ?? 0, load(row) ?? 0))}` }),
 		]),
 		el('b', row.channel),
 		current && el('small.current', _('now')),
@@ -99,7 +103,7 @@ return baseclass.extend({
 	 * @returns {Content}
 	 */
 	channels(radio) {
-		const top = ceiling(radio.channels.flatMap((row) => [row.interference, load(row)]));
+		const top = ceiling(radio.channels.flatMap((row) => [row.interference ?? row.expected?.mean, load(row)]));
 		return radio.channels.length > 0 && el('figure.smartap-channels', [
 			legend([['interference', _('Interference')], ['load', _('Load')], ['excluded', _('Never chosen')]]),
 			el('div.smartap-columns', radio.channels.map((row) => column(radio, row, top))),

@@ -20,6 +20,7 @@ const NEIGHBORS = 30;
 function alerts(radio) {
 	if (!radio.up)
 		return html.alert('warning', _('Not serving:'), radio.why);
+	const stuck = radio.stuck ?? radio.tied;
 	return [
 		radio.source === 'survey' && html.alert('notice', _('No spare radio.'),
 			_('The figures come from this radio’s own counters, and from short scans while it is idle.')),
@@ -27,8 +28,8 @@ function alerts(radio) {
 			_('This radio’s driver has given no usable counters either, so its channel is left alone.')),
 		radio.source !== 'none' && radio.measuring && html.alert('notice', _('Still measuring.'),
 			_('No channel is chosen until a full window has been measured.')),
-		radio.tied && html.alert('notice', _('It cannot change channel:'), radio.tied),
-		!radio.tied && radio.pinned && html.alert('notice', _('Better channels are only recommended:'), radio.pinned),
+		stuck && html.alert('notice', _('It cannot change channel:'), [stuck, radio.remedy && html.note(radio.remedy)]),
+		!stuck && radio.pinned && html.alert('notice', _('Better channels are only recommended:'), radio.pinned),
 	];
 }
 
@@ -37,7 +38,7 @@ function alerts(radio) {
  * @param {Radio} radio
  * @returns {Content}
  */
-function verdict({ name, channel, best, interference, best_interference, measuring, tied }) {
+function verdict({ name, channel, best, interference, best_interference, best_error, measuring, tied }) {
 	if (interference == null)
 		return null;
 	const here = _('Interference is %s.').format(units.percent(interference));
@@ -45,8 +46,9 @@ function verdict({ name, channel, best, interference, best_interference, measuri
 		return el('p', here);
 	if (best === channel)
 		return el('p', [here, ' ', _('This is the best channel.')]);
+	const there = best_error ? _('Channel %d is expected to have %s.') : _('Channel %d has %s.');
 	return el('p', [
-		here, ' ', _('Channel %d has %s.').format(best, units.percent(best_interference)), ' ',
+		here, ' ', there.format(best, units.percent(best_interference)), ' ',
 		!tied && html.action(_('Switch to %d').format(best), () => api.switchChannel(name, best)),
 	]);
 }
@@ -66,6 +68,7 @@ function panel(radio, now) {
 		]),
 		alerts(radio),
 		radio.up && [verdict(radio), el('div.smartap-charts', [chart.channels(radio), chart.history(radio, now)])],
+		radio.can_look && el('p', html.action(_('Look at other channels now'), () => api.look(radio.name))),
 	]);
 }
 

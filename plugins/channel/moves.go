@@ -79,8 +79,8 @@ func (h *moves) regret(s *model.Snapshot, r *model.Radio, set *Settings, m move)
 	return m, true
 }
 
-// homesick returns the way back to a channel that r has left, if what drove it
-// away has passed and that channel is usually the better. This does not wait for
+// homesick returns the way back to a channel that r has left, if a look shows that
+// what drove it away has passed and that channel is usually the better. This does not wait for
 // min_gain, or each escape from a download could cost a little for ever.
 func (h *moves) homesick(s *model.Snapshot, r *model.Radio, set *Settings, m move) (best move, ok bool) {
 	if r.Source != model.SourceSurvey || len(h.left) == 0 || len(h.times) >= set.MaxSwitches {
@@ -92,7 +92,8 @@ func (h *moves) homesick(s *model.Snapshot, r *model.Radio, set *Settings, m mov
 		m.to, _ = set.Rate(s, r, c)
 		peers := m.to.peers() - m.from.peers()
 		m.gain, m.threshold, m.sure = usual.Mean-usualThere.Mean-peers, homeGain, true
-		if known && m.gain >= max(m.threshold, best.gain) && soonThere.Mean+peers <= soon.Mean && set.Permits(s, r, c) == nil {
+		looked := slices.ContainsFunc(r.Air, func(l model.ChannelLoad) bool { return l.Freq == c.Freq && l.Busy.Known && l.Seen.Value > r.Since })
+		if known && looked && m.gain >= max(m.threshold, best.gain) && soonThere.Mean+peers <= soon.Mean && set.Permits(s, r, c) == nil {
 			m.undo = fmt.Sprintf("interference is usually %.0f%% on channel %v and %.0f%% on channel %v, where it was before",
 				100*usual.Mean, r.Channel, 100*usualThere.Mean, c)
 			best, ok = m, true

@@ -38,6 +38,9 @@ func (l *lone) run(span model.Seconds) int {
 			if r.Air[i] = (model.ChannelLoad{Freq: f.Freq}); f.Freq == r.Channel.Freq {
 				r.Air[i].Busy, e.Error = model.Known(e.Mean), 0
 			}
+			if r.Homebound == "" {
+				r.Air[i].Busy, r.Air[i].Seen = model.Known(e.Mean), model.Known(l.now)
+			}
 			r.Air[i].Soon, r.Air[i].Usual = model.Known(e), model.Known(e)
 		}
 		for _, p := range l.plugin.Analyze(&model.Snapshot{Now: l.now, Radios: []model.Radio{*r}}) {
@@ -101,6 +104,10 @@ func TestItGoesBackOnceTheCauseHasPassed(t *testing.T) {
 		t.Fatalf("on channel %d", got)
 	}
 	l.truth[11], l.belief[11] = 0.01, 0.01
+	if l.radio.Homebound = "it is in use"; l.run(3600) != 1 {
+		t.Fatal("it went back without a look")
+	}
+	l.radio.Homebound = ""
 	if got := l.run(3600); got != 11 || len(l.switches) != 2 {
 		t.Errorf("on channel %d after %+v", got, l.switches)
 	}

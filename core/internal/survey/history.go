@@ -19,9 +19,9 @@ const (
 
 // Evidence is weighed in looks.
 const (
-	// A minute on a channel says much about the present, and little more than one
-	// look does about tomorrow.
-	minuteNow, minuteHabit = 4, 0.2
+	// A minute on a channel says less about tomorrow than looks that are further
+	// apart. The last window before leaving it says much about the present.
+	minuteWeight, windowWeight = 0.2, 12
 	// hearsay is the weight of a peer's figure, or of a look of unknown age.
 	hearsay = 0.5
 
@@ -83,6 +83,13 @@ func (h *history) add(now model.Seconds, share, nowWeight, habitWeight float64) 
 	}
 	h.moment.add(share, nowWeight)
 	h.hours[hourOf(now)].add(share, habitWeight)
+}
+
+// leave notes how busy the channel was when the radio left it.
+func (h *history) leave(now model.Seconds, share float64) {
+	h.fade(now)
+	h.moment = pool{}
+	h.moment.add(share, windowWeight)
 }
 
 // estimate sets soon and usual. crowd is what the networks there suggest, and use

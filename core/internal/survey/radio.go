@@ -91,6 +91,9 @@ func (a *Radio) Turn(s *model.Snapshot, r *model.Radio, set Settings) {
 		channel = model.Channel{}
 	}
 	if channel.Freq != a.channel.Freq {
+		if busy, ok := a.HomeBusy().Get(); ok {
+			a.history(a.channel.Freq).leave(s.Now, busy)
+		}
 		a.switched = a.channel.Freq != 0
 		a.since, a.home, a.total, a.estimatedAt = s.Now, nil, model.Maybe[float64]{}, model.Maybe[model.Seconds]{}
 	}
@@ -215,8 +218,8 @@ func (a *Radio) readHome(now model.Seconds, after nl80211.Survey, elapsed, possi
 	s.busy = model.SecondsOf(others(g, ownRx))
 	a.home.add(s, a.set.Window, lasting)
 
-	h, minutes := a.history(after.Freq), float64(active/minute)
-	h.add(now, float64(s.busy/active), minutes*minuteNow, minutes*minuteHabit)
+	h := a.history(after.Freq)
+	h.add(now, float64(s.busy/active), 0, float64(active/minute)*minuteWeight)
 	h.seen, h.listened = model.Known(now), 0
 }
 

@@ -231,6 +231,21 @@ func TestLooksArePooled(t *testing.T) {
 	}
 }
 
+func TestAChannelIsRememberedAsItWasLeft(t *testing.T) {
+	r := newRig(driver.Ath9k)
+	r.tx, r.others[ch11] = 0.1, 0.08
+	r.run(hour)
+	r.others[ch11] = 0.7
+	r.run(200)
+	r.radio.Channel = model.Channel20(ch1)
+	r.driver.Tune(ch1)
+	r.run(10)
+	near(t, "the old channel", r.on(ch11).Busy.Or(unknown), 0.7, 0.1)
+	if !r.radio.Switched || !r.radio.Measuring || r.on(ch1).Busy != model.Known(0.0) {
+		t.Errorf("on the new one: %+v", r.radio)
+	}
+}
+
 func TestTheTimeOfDayCounts(t *testing.T) {
 	r := newRig(driver.MT7915)
 	r.step = 30

@@ -1,6 +1,9 @@
 package survey
 
 import (
+	"slices"
+	"time"
+
 	"smartap/core/model"
 	"smartap/core/nl80211"
 )
@@ -20,13 +23,25 @@ func (s *Spare) Read(now, window model.Seconds, dump []nl80211.Survey, loud func
 	}
 	since := s.counters.readAt.Value
 	_, possible := s.counters.advance(now)
+	dump = slices.DeleteFunc(slices.Clone(dump), func(after nl80211.Survey) bool {
+		before := s.counters.last[after.Freq]
+		return before.Active == after.Active && before.Busy == after.Busy
+	})
+	// The visits since the last dump shared its time. Counters that show more
+	// between them have not started afresh with each.
+	var total time.Duration
 	for _, after := range dump {
+		total += min(after.Active.Value.Abs(), 2*possible)
+	}
+	for _, v := range dump {
+		after := v
 		before, seen := s.counters.swap(after)
-		if !seen || before.Active == after.Active && before.Busy == after.Busy {
-			continue
+		if total > possible {
+			v = growth(before, after)
 		}
-		switch v, ok := visit(before, after, possible); {
-		case !ok:
+		switch {
+		case !seen:
+		case !sound(v, possible):
 			delete(s.channels, after.Freq)
 		case v.Active.Value >= minActive && !loud(after.Freq, since):
 			w := s.channels[after.Freq]

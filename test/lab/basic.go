@@ -17,10 +17,10 @@ var (
 	// testingCommands are the beginnings of those that no OpenWrt build has.
 	testingCommands = []string{
 		"MGMT_TX", "MGMT_RX", "EAPOL_RX", "EAPOL_TX", "DATA_TEST", "TEST_", "GET_ALLOC", "GET_FAIL", "RESET_PN", "SET_KEY",
-		"RESEND_", "REKEY_", "GET_PMK", "RADAR", "REGISTER_FRAME", "SET ext_",
+		"RESEND_", "REKEY_", "GET_PMK", "RADAR", "REGISTER_FRAME", "SET ext_mgmt", "SET ext_eapol",
 	}
 	// fullCommands are the beginnings of those that wpad-basic lacks.
-	fullCommands = []string{"STA ", "STA-", "MIB", "BSS_TM_REQ", "DISASSOC_IMMINENT", "ESS_DISASSOC", "SET_QOS_MAP_SET", "SEND_QOS_MAP"}
+	fullCommands = []string{"STA ", "STA-", "MIB", "BSS_TM_REQ", "DISASSOC_IMMINENT", "ESS_DISASSOC", "SET_QOS_MAP_SET", "SEND_QOS_MAP", "SET bss_transition"}
 )
 
 // commandFilter returns a program that truncates commands with these prefixes.

@@ -14,8 +14,31 @@ import (
 
 const supplicantSocket = "/var/run/wpa_supplicant/wlan0"
 
+// A Kind is the software that runs a client.
+type Kind int
+
+// The kinds of client.
+const (
+	// Sticky is wpa_supplicant. It never scans while it has an AP, but follows
+	// 802.11v requests.
+	Sticky Kind = iota
+	// Roaming is wpa_supplicant too. Below -70 dBm it scans a phone's channels,
+	// and goes where it likes.
+	Roaming
+	// Iwd is iwd, which also roams by itself. It has no control socket, so Global,
+	// Block, Request and Status do not apply.
+	Iwd
+)
+
+// phoneChannels are those of 2.4 and 5 GHz in the United States.
+var phoneChannels = []int{
+	1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 36, 40, 44, 48, 52, 56, 60, 64,
+	100, 104, 108, 112, 116, 120, 124, 128, 132, 136, 140, 144, 149, 153, 157, 161, 165,
+}
+
 // A ClientConfig describes a client.
 type ClientConfig struct {
+	Kind      Kind
 	At        Point
 	Join      *BSS      // where it associates first; it may later go to any BSS of that network
 	Network   Network   // with no Join: what it looks for, without anyone waiting for it
@@ -25,8 +48,7 @@ type ClientConfig struct {
 	Block     []string // further lines for its network block, such as a bgscan
 }
 
-// A Client is an unmodified Linux station with one interface, wlan0. It is
-// sticky: it never scans while it has an AP, but follows 802.11v requests.
+// A Client is an unmodified Linux station with one interface, wlan0.
 // Clients are at 192.0.2.101 and up.
 type Client struct {
 	*Node
@@ -66,6 +88,10 @@ func (l *Lab) Client(name string, cfg ClientConfig) *Client {
 	if cfg.PowerSave {
 		c.Run("iw", "dev", "wlan0", "set", "power_save", "on")
 	}
+	if cfg.Kind == Iwd {
+		c.startIwd(cfg)
+		return c
+	}
 	c.WriteFile("/var/run/wpa_supplicant.conf", cfg.supplicantConfig())
 	c.Supplicant = c.newProcess("wpa_supplicant", "-t", "-D", "nl80211", "-i", "wlan0", "-c", "/var/run/wpa_supplicant.conf")
 	c.Supplicant.ready = c.followEvents
@@ -82,14 +108,25 @@ func (l *Lab) Client(name string, cfg ClientConfig) *Client {
 	return c
 }
 
-func (cfg ClientConfig) supplicantConfig() string {
-	n := cfg.Network.withDefaults()
+func (cfg ClientConfig) network() Network {
 	if cfg.Join != nil {
-		n = cfg.Join.Network
+		return cfg.Join.Network
 	}
+	return cfg.Network.withDefaults()
+}
+
+func (cfg ClientConfig) supplicantConfig() string {
+	n := cfg.network()
 	block := []string{"network={", fmt.Sprintf("ssid=%x", n.SSID), "disabled=1", securities[n.Security].supplicant}
 	if n.Security != Open {
 		block = append(block, `psk="`+n.Passphrase+`"`)
+	}
+	if cfg.Kind == Roaming {
+		freqs := "scan_freq="
+		for _, number := range phoneChannels {
+			freqs += fmt.Sprint(Channel(number, 20).Freq, " ")
+		}
+		block = append(block, `bgscan="simple:30:-70:86400"`, freqs)
 	}
 	global := []string{"ctrl_interface=/var/run/wpa_supplicant", "p2p_disabled=1", "sae_pwe=2"}
 	return strings.Join(slices.Concat(global, cfg.Global, block, cfg.Block, []string{"}\n"}), "\n")

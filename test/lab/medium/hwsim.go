@@ -232,7 +232,7 @@ func (k *hwsim) deliver(r *Radio, frame []byte, freq int, rate rate, dBm float64
 	k.attr(attrFrame, frame)
 	k.number(attrFreq, freq)
 	k.number(attrRxRate, int(max(0, rate-firstRate(freq))))
-	k.number(attrSignal, int(math.Round(dBm)))
+	k.number(attrSignal, int(math.Round(dBm+r.offset)))
 }
 
 func (k *hwsim) report(r *Radio, p *packet, o outcome) {

@@ -139,7 +139,7 @@ func (m *Medium) book(t *transmission, answerer *Radio) {
 			s.retries++
 		}
 		if p.Acked {
-			s.ack = model.Known(int(m.signal(answerer, t.from, t.channel.Freq)))
+			s.ack = model.Known(int(m.signal(answerer, t.from, t.channel.Freq) + t.from.offset))
 		} else if !p.noAck && p.Attempt == maxAttempts {
 			s.failed++
 		}

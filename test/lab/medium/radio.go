@@ -82,7 +82,8 @@ type Radio struct {
 	queues [4]queue
 	queued int
 	count  Counters
-	meter  *meter // nil unless it is a router's
+	meter  *meter  // nil unless it is a router's
+	offset float64 // dB by which it misreads every signal
 
 	// What mac80211 told the driver.
 	channel  model.Channel // zero while idle
@@ -111,6 +112,13 @@ func (s *Site) newRadio() *Radio {
 
 // Phy returns the kernel's name for r, such as "phy0".
 func (r *Radio) Phy() string { return r.phy }
+
+// SetOffset makes r report each signal as dB stronger than it is, as an
+// uncalibrated receiver does. It hears no better for that.
+func (r *Radio) SetOffset(dB float64) {
+	defer r.m.lock()()
+	r.offset = dB
+}
 
 // Channel returns the channel that r serves or listens on, scans aside.
 func (r *Radio) Channel() model.Channel {

@@ -25,7 +25,7 @@ import (
 var initScript []byte
 
 // programs are copied to the guest's /usr/bin with the libraries they need.
-var programs = []string{"hostapd", "hostapd_cli", "wpa_supplicant", "wpa_cli", "iw", "ip", "bridge", "tc", "nft"}
+var programs = []string{"hostapd", "hostapd_cli", "wpa_supplicant", "wpa_cli", "iwd", "dbus-daemon", "iw", "ip", "bridge", "tc", "nft"}
 
 // An Image is a booted machine, saved in a folder of the user's cache.
 type Image struct{ dir string }
@@ -97,7 +97,7 @@ func cached(cache, kind string, recipe any, fill func(dir string) error) (string
 
 // find returns the first match of pattern in the usual folders of tree.
 func find(tree, pattern string) (string, error) {
-	for _, dir := range []string{"sbin", "bin", "lib/x86_64-linux-gnu", "lib", "boot"} {
+	for _, dir := range []string{"sbin", "bin", "libexec", "lib/x86_64-linux-gnu", "lib", "boot"} {
 		for _, top := range []string{"usr", "."} {
 			if m, _ := filepath.Glob(filepath.Join(tree, top, dir, pattern)); m != nil {
 				if _, err := os.Stat(m[0]); err == nil { // not a link out of the tree

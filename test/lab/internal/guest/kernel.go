@@ -20,6 +20,7 @@ import (
 var modules = []string{
 	"mac80211_hwsim", "bridge", "veth", "ifb", "8021q", "virtio_blk",
 	"aesni_intel", "ccm", "gcm", "cmac", "ghash_generic", "seqiv", "crc32c_generic",
+	"algif_hash", "algif_skcipher", "des_generic", "md4", // iwd has the kernel do its cryptography
 	"nf_tables", "nft_*", "nf_conntrack", "nf_conntrack_bridge", "nf_conntrack_netlink", "nfnetlink_log", "nf_log_syslog",
 	"sch_*", "cls_*", "act_*",
 }

@@ -20,7 +20,7 @@ var kernelPackages = []string{"linux-image-6.12", "linux-headers-6.12", "linux-k
 
 // guestPackages are unpacked into the cache, and never installed. The
 // libraries that they need are found by their names, which zlib's does not fit.
-var guestPackages = []string{"hostapd", "wpasupplicant", "iw", "iproute2", "nftables", "busybox-static", "wireless-regdb", "zlib1g"}
+var guestPackages = []string{"hostapd", "wpasupplicant", "iwd", "dbus-daemon", "iw", "iproute2", "nftables", "busybox-static", "wireless-regdb", "zlib1g"}
 
 // run returns what a command printed, or an error that holds its complaint.
 func run(ctx context.Context, dir string, argv ...string) ([]byte, error) {

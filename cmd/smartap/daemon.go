@@ -13,7 +13,8 @@ import (
 )
 
 var daemonCommands = []command{
-	view("status", "the radios, their channels and the plugins", printStatus),
+	{"status", "", "the checklist, the radios, their channels and the plugins", runStatus},
+	view("checklist", "what is ready, what to mend, and what smartap will do next", printChecklist),
 	view("channels", "load and interference on every channel", printChannels),
 	view("neighbors", "the other networks in range", printNeighbors),
 	view("stations", "the associated clients", printStations),

@@ -68,6 +68,8 @@ func dispatch(env *env, args []string) error {
 	flags.StringVar(&env.socket, "s", "", "")
 	showVersion := flags.Bool("version", false, "")
 	switch err := flags.Parse(args); {
+	case flags.Arg(0) == "help" && flags.NArg() > 1 && flags.Arg(1) != "help":
+		return dispatch(env, []string{flags.Arg(1), "-h"})
 	case errors.Is(err, flag.ErrHelp), flags.Arg(0) == "help":
 		usage(env.stdout)
 		return nil

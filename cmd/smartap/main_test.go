@@ -23,6 +23,12 @@ func standIn(t *testing.T) string {
 	}
 	table := api.Table{
 		api.View("status", func() api.Status { return api.Status{Radios: []api.Radio{radio}} }),
+		api.View("checklist", func() api.Checklist {
+			return api.Checklist{
+				Checks: []api.Check{{Topic: "channels", State: api.CheckMend, Text: hostileSSID, Command: "uci set it"}},
+				Next:   []api.Step{{Text: "5 GHz switches", NotBefore: model.Known[model.Seconds](90)}},
+			}
+		}),
 		api.View("channels", func() api.Channels {
 			return api.Channels{Radios: []api.RadioChannels{{Radio: radio, Channels: []api.Channel{{Channel: 1}}}}}
 		}),
@@ -72,6 +78,10 @@ func TestCommandLine(t *testing.T) {
 	}{
 		{"status", 0, "80% here, 2% on channel 1 (still measuring)"},
 		{"status", 0, "survey: no spare radio"},
+		{"status", 0, "run: uci set it"},
+		{"checklist", 0, "5 GHz switches, in 1m30s at the earliest"},
+		{"help status", 0, "usage: smartap status [options]"},
+		{"help stauts", 2, `no command "stauts"`},
 		{"channels", 0, "best"},
 		{"neighbors", 0, `<b>\x1b[2J\x0a\x09x`},
 		{"stations", 0, `<b>\x1b[2J\x0a\x09x`},

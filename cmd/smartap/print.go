@@ -11,8 +11,12 @@ import (
 	"smartap/core/model"
 )
 
-func printStatus(w io.Writer, s api.Status) {
+func printStatus(w io.Writer, s api.Status, list api.Checklist) {
 	fmt.Fprintf(w, "%s: smartap %s, mode %s, up %s\n", model.Printable(s.Name), s.Version, s.Mode, age(s.Now, 0))
+	if len(list.Checks) > 0 {
+		fmt.Fprintln(w)
+		printChecklist(w, list)
+	}
 	if len(s.Radios) == 0 {
 		fmt.Fprintln(w, "\nNo radio is serving; see smartap doctor.")
 	}

@@ -92,6 +92,9 @@ func checkSettings(path string) error {
 	if err != nil {
 		return err
 	}
+	for _, w := range c.Warnings {
+		fmt.Fprintf(os.Stderr, "smartapd: warning: %s: %s\n", path, w)
+	}
 	var errs []error
 	for _, p := range c.Plugins {
 		if p.Enabled && p.Path != "" {

@@ -15,4 +15,6 @@ type MoveArgs struct {
 	Peer string `json:"peer"`
 	// BSSID optionally picks one of the peer's BSSs.
 	BSSID string `json:"bssid,omitempty"`
+	// From optionally names the peer that serves the station, if this AP does not.
+	From string `json:"from,omitempty"`
 }

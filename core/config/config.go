@@ -2,7 +2,8 @@
 //
 // An empty file is valid. Anything that is not understood is an error, and all
 // errors are reported together, each with its line: a typing mistake must not
-// quietly leave a default in force.
+// quietly leave a default in force. The exception is a section without options,
+// which says nothing: LuCI leaves one behind when an "Add" is abandoned.
 package config
 
 import (
@@ -12,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -48,6 +50,9 @@ type Config struct {
 	Peers    Peers
 	Seamless []Seamless
 	Queueing Queueing
+
+	// Warnings names the empty sections that were skipped.
+	Warnings []string
 }
 
 // Main is the section "config smartap 'main'".
@@ -58,6 +63,7 @@ type Main struct {
 	RunDir     string
 	UbusSocket string
 	Wireless   string // the path of /etc/config/wireless
+	Leases     string // the path of dnsmasq's lease file
 	Monitor    string // an interface, NoMonitor, or empty to find a spare radio
 	LogLevel   string
 }
@@ -82,6 +88,7 @@ func (m *Main) Options() option.Set {
 		path("run_dir", &m.RunDir),
 		path("ubus_socket", &m.UbusSocket),
 		path("wireless", &m.Wireless),
+		path("leases", &m.Leases),
 		matching("monitor", &m.Monitor, validIface, "an interface name such as 'mon0', or 'none'"),
 		option.Enum("log_level", &m.LogLevel, "error", "warning", "info", "debug"),
 	}
@@ -137,13 +144,19 @@ func Parse(r io.Reader) (*Config, error) {
 		Main: Main{
 			Mode: Act, Name: model.Printable(host), LogLevel: "info",
 			HostapdDir: "/var/run/hostapd", RunDir: DefaultRunDir,
-			UbusSocket: "/var/run/ubus/ubus.sock", Wireless: wireless.Path,
+			UbusSocket: "/var/run/ubus/ubus.sock", Wireless: wireless.Path, Leases: "/tmp/dhcp.leases",
 		},
 		Peers: defaultPeers(),
 	}
 	errs := []error{c.defaultPlugins()}
 	seen := make(map[string]bool)
 	for _, s := range file.Sections {
+		if len(s.Options) == 0 {
+			if !c.mayBeEmpty(s) {
+				c.Warnings = append(c.Warnings, sectionError(s, "it is empty, and was skipped").Error())
+			}
+			continue
+		}
 		if (s.Type == "smartap" || s.Type == "peers") && seen[s.Type] {
 			errs = append(errs, sectionError(s, "there can be only one"))
 			continue
@@ -155,6 +168,12 @@ func Parse(r io.Reader) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// mayBeEmpty reports whether s is of a kind whose options all have defaults.
+func (c *Config) mayBeEmpty(s *uci.Section) bool {
+	return s.Type == "smartap" || s.Type == "peers" ||
+		s.Type == "plugin" && slices.ContainsFunc(c.Plugins, func(p Plugin) bool { return p.Name == s.Name })
 }
 
 func (c *Config) read(s *uci.Section) error {

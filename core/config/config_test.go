@@ -59,20 +59,20 @@ func TestSections(t *testing.T) {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		"config smartap\noption mode 'auto'":                             "line 2: option mode: 'auto' is not allowed; must be 'act' or 'observe'",
-		"config smartap\n\noption mdoe 'act'":                            "line 3: option mdoe: unknown; this section takes mode, name,",
-		"config smartap\noption run_dir 'run'":                           "must be an absolute path",
-		"config smartap\noption name 'a\x1bb'":                           `'a\x1bb' is not allowed`,
-		"config smartap\nlist mode 'act'\nlist mode 'observe'":           "option mode: 'act observe' is not allowed",
-		"config smartap\nconfig smartap":                                 "line 2: config smartap: there can be only one",
-		"config plugin 'channel'\noption window 'NaN'":                   "must be a number from 1 to 3600 seconds",
-		"config plugin 'channel'\noption dwell '99999999999999999999'":   "must be a whole number from 10 to 1000 ms",
-		"config plugin 'channel'\nlist channels '6'\nlist channels '37'": "option channels: '37' is not allowed",
-		"config plugin 'channel'\noption hold_min 9\noption hold_max 5":  "line 3: option hold_max: must be at least hold_min",
-		"config plugin 'channel'\noption path '/bin/x'":                  "line 2: option path: 'channel' is bundled",
-		"config plugin 'chanel'":                                         "line 1: config plugin: must be named 'channel',",
-		"config plugin 'operator'\noption path '/bin/x'":                 "is reserved",
-		"config wifi-iface":                                              "line 1: config wifi-iface: unknown type",
+		"config smartap\noption mode 'auto'":                               "line 2: option mode: 'auto' is not allowed; must be 'act' or 'observe'",
+		"config smartap\n\noption mdoe 'act'":                              "line 3: option mdoe: unknown; this section takes mode, name,",
+		"config smartap\noption run_dir 'run'":                             "must be an absolute path",
+		"config smartap\noption name 'a\x1bb'":                             `'a\x1bb' is not allowed`,
+		"config smartap\nlist mode 'act'\nlist mode 'observe'":             "option mode: 'act observe' is not allowed",
+		"config smartap\noption mode act\nconfig smartap\noption mode act": "line 3: config smartap: there can be only one",
+		"config plugin 'channel'\noption window 'NaN'":                     "must be a number from 1 to 3600 seconds",
+		"config plugin 'channel'\noption dwell '99999999999999999999'":     "must be a whole number from 10 to 1000 ms",
+		"config plugin 'channel'\nlist channels '6'\nlist channels '37'":   "option channels: '37' is not allowed",
+		"config plugin 'channel'\noption hold_min 9\noption hold_max 5":    "line 3: option hold_max: must be at least hold_min",
+		"config plugin 'channel'\noption path '/bin/x'":                    "line 2: option path: 'channel' is bundled",
+		"config plugin 'chanel'\noption dfs 1":                             "line 1: config plugin: must be named 'channel',",
+		"config plugin 'operator'\noption path '/bin/x'":                   "is reserved",
+		"config wifi-iface\noption ssid a":                                 "line 1: config wifi-iface: unknown type",
 	} {
 		if _, err := Parse(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
@@ -82,7 +82,7 @@ func TestMistakesAreNamed(t *testing.T) {
 
 func TestLoadReportsEveryMistake(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "smartap")
-	if err := os.WriteFile(path, []byte("config smartap\noption a 1\noption b 2\nconfig c\n"), 0o600); err != nil {
+	if err := os.WriteFile(path, []byte("config smartap\noption a 1\noption b 2\nconfig c\noption c 1\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := Load(path); err == nil || strings.Count(err.Error(), path+": line ") != 3 {
@@ -98,4 +98,22 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("unhelpful error: %q", err)
 		}
 	})
+}
+
+func TestEmptySectionsAreSkipped(t *testing.T) {
+	c := mustParse(t, `config qos_rule
+config airtime
+config seamless
+config plugin
+config plugin channel
+config peers
+config peers
+	option port 4000
+config smartap`)
+	if len(c.Queueing.Rules)+len(c.Queueing.Weights)+len(c.Seamless) > 0 || len(c.Plugins) != 3 || c.Peers.Port != 4000 {
+		t.Errorf("read %+v", c)
+	}
+	if len(c.Warnings) != 4 || c.Warnings[2] != "line 3: config seamless: it is empty, and was skipped" {
+		t.Errorf("warned of %q", c.Warnings)
+	}
 }

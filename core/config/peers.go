@@ -4,10 +4,14 @@ import (
 	"net/netip"
 	"strings"
 
+	"smartap/core/model"
 	"smartap/core/option"
 	"smartap/core/peer"
 	"smartap/openwrt/uci"
 )
+
+// MaxNeverMove bounds [Peers.NeverMove], which travels in one message.
+const MaxNeverMove = 256
 
 // Peers is the section "config peers".
 type Peers struct {
@@ -19,6 +23,9 @@ type Peers struct {
 
 	NeighborList bool // keep hostapd's 802.11k list
 	DropStale    bool // end the association that a client leaves behind
+
+	// NeverMove lists the clients that no AP of the group may move.
+	NeverMove []model.MAC
 }
 
 func defaultPeers() Peers {
@@ -37,6 +44,7 @@ func (p *Peers) Options() option.Set {
 		option.Words("address", &p.Addresses, "IPv4 addresses such as 192.0.2.11 or 192.0.2.11:17946", parsePeerAddress),
 		option.Bool("neighbor_list", &p.NeighborList),
 		option.Bool("drop_stale", &p.DropStale),
+		option.Words("never_move", &p.NeverMove, "stations' MAC addresses, such as 02:00:00:00:00:01", parseStation),
 	}
 }
 
@@ -52,6 +60,9 @@ func parsePeerAddress(s string) (netip.AddrPort, bool) {
 func (c *Config) readPeers(s *uci.Section) error {
 	p := &c.Peers
 	err := p.Options().Apply(values(s))
+	if err == nil && len(p.NeverMove) > MaxNeverMove {
+		err = option.Errorf(values(s), "never_move", "there can be at most %d", MaxNeverMove)
+	}
 	for i, a := range p.Addresses {
 		if a.Port() == 0 {
 			p.Addresses[i] = netip.AddrPortFrom(a.Addr(), uint16(p.Port))

@@ -25,11 +25,13 @@ type Queueing struct {
 func selectorOptions(s *qos.Selector) option.Set {
 	return option.Set{
 		option.String("ssid", &s.SSID, 32),
-		option.Func("station", &s.Station, "a station's MAC address, such as 02:00:00:00:00:01", func(text string) (model.MAC, bool) {
-			mac, err := model.ParseMAC(text)
-			return mac, err == nil && !mac.IsZero() && !mac.IsGroup()
-		}),
+		option.Func("station", &s.Station, "a station's MAC address, such as 02:00:00:00:00:01", parseStation),
 	}
+}
+
+func parseStation(text string) (model.MAC, bool) {
+	mac, err := model.ParseMAC(text)
+	return mac, err == nil && !mac.IsZero() && !mac.IsGroup()
 }
 
 func qosRuleOptions(r *qos.Rule) option.Set {

@@ -13,7 +13,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"syscall"
 
@@ -24,6 +23,7 @@ import (
 	"smartap/core/hostapd"
 	"smartap/core/internal/stations"
 	"smartap/core/internal/system"
+	"smartap/core/internal/wait"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/monitor"
@@ -59,13 +59,14 @@ type Daemon struct {
 	reloaders []func(*config.Config)
 	doctors   []func(*model.Snapshot) []model.Finding
 
-	reloading sync.Mutex
+	reloading wait.Mutex
 	reloadErr atomic.Pointer[error] // why the last reload failed
 
 	peersPart
 	seamlessPart
 	mobilityPart
 	qosPart
+	homePart
 }
 
 // New reads the settings and wires a daemon. It starts nothing.
@@ -87,6 +88,8 @@ func New(opts Options) (*Daemon, error) {
 	d.task("loop", d.loop.Run)
 	d.wirePlugins()
 	d.wireAPI()
+	d.wireChecklist()
+	d.wireHome()
 	d.wireUbus()
 	return d, nil
 }
@@ -215,6 +218,7 @@ func (d *Daemon) reload() error {
 }
 
 func (d *Daemon) apply(cfg *config.Config) {
+	cfg = d.withNeverMove(cfg)
 	d.config.Store(cfg)
 	for _, f := range d.reloaders {
 		f(cfg)

@@ -47,6 +47,9 @@ func (d *Daemon) moveStation(ctx context.Context, args api.MoveArgs) (model.Even
 	if err != nil {
 		return model.Event{}, api.Errorf(api.InvalidArgument, "%v", err)
 	}
+	if args.From != "" {
+		return d.home.Move(ctx, args.From, *move)
+	}
 	return d.loop.Do(ctx, model.Proposal{Reason: "the operator asked", Move: move})
 }
 

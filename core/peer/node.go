@@ -139,6 +139,11 @@ func (n *Node) Status() Status {
 	self := n.Self()
 	s := Status{Name: self.Name, Enabled: !n.config.Load().Key.IsZero()}
 	s.Dropped, s.Strangers = n.drops.report(n.clock())
+	// Once either key has been corrected or removed, the clash is over.
+	members := n.roster.list()
+	s.Strangers = slices.DeleteFunc(s.Strangers, func(st Stranger) bool {
+		return !s.Enabled || slices.ContainsFunc(members, func(m Member) bool { return m.Alive && m.Addr.Addr() == st.Address })
+	})
 	if self.Alive {
 		s.Address = self.Addr.String()
 	} else if t := n.trouble.Load(); t != nil && s.Enabled {

@@ -32,6 +32,9 @@ type Machine struct {
 	Ubus func(ctx context.Context, socket, object, method string, args, reply any) error
 	LAN  func(device string, port uint16) peer.Device
 
+	// UbusObjects, unless nil, lists the objects on the bus.
+	UbusObjects func(ctx context.Context, socket string) ([]string, error)
+
 	Listen func(path string) (net.Listener, error) // for the API
 	Launch pluginhost.Launcher                     // nil for processes
 
@@ -66,7 +69,7 @@ func Linux() *Machine {
 	return &Machine{
 		Nl80211: nl80211.Linux(),
 		Sockets: hostapd.List, Connect: hostapd.Connect,
-		Ubus: callUbus, LAN: peer.Interface, Listen: api.Listen,
+		Ubus: callUbus, UbusObjects: listUbus, LAN: peer.Interface, Listen: api.Listen,
 		Tap:      func(ifindex int, f tap.Filter) (Tap, error) { return tap.Open(ifindex, f) },
 		WatchARP: arp.Watch, RemindARP: arp.Remind,
 		InstallTable: func(f nft.Family, l nft.Layout) (Table, error) {
@@ -89,4 +92,13 @@ func callUbus(ctx context.Context, socket, object, method string, args, reply an
 	}
 	defer bus.Close()
 	return bus.Call(ctx, object, method, args, reply)
+}
+
+func listUbus(ctx context.Context, socket string) ([]string, error) {
+	bus, err := ubus.Dial(ctx, socket)
+	if err != nil {
+		return nil, err
+	}
+	defer bus.Close()
+	return bus.List(ctx, "*")
 }

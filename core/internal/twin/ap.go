@@ -20,6 +20,8 @@ type APSpec struct {
 	At     Point
 	Basic  bool // it has wpad-basic
 	Radios []RadioSpec
+	// UbusObjects are those of other programs, such as usteer.
+	UbusObjects []string
 	// OneWiphy puts all the radios into phy0, as phy0.0, phy0.1 and so on.
 	OneWiphy bool
 	// SlowDump is how long the driver takes over each station of a dump. The wait

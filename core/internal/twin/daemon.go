@@ -29,6 +29,7 @@ import (
 // Settings are a daemon's. With the zero value it has the defaults, and the home's key.
 type Settings struct {
 	Observe bool
+	NoKey   bool
 	Peers   string // further options of the section "peers"
 	UCI     string // further sections
 }
@@ -110,8 +111,9 @@ func (p *process) machine() *system.Machine {
 			},
 		},
 		Sockets: hostapdclient.List, Connect: p.connect, Ubus: p.ubus,
-		LAN:    func(string, uint16) peer.Device { return device{p} },
-		Listen: func(string) (net.Listener, error) { return p.api, nil }, Launch: p.launch,
+		UbusObjects: func(context.Context, string) ([]string, error) { return ap.spec.UbusObjects, nil },
+		LAN:         func(string, uint16) peer.Device { return device{p} },
+		Listen:      func(string) (net.Listener, error) { return p.api, nil }, Launch: p.launch,
 		Tap: p.openTap, WatchARP: p.watchARP, RemindARP: p.remindARP,
 		InstallTable: p.installTable, RemoveTable: p.removeTable, Brake: p.brake, ClearBrakes: p.clearBrakes,
 	}
@@ -121,6 +123,10 @@ func (ap *AP) writeSettings(runDir string, s Settings) string {
 	mode, path := "act", filepath.Join(ap.dir, "settings")
 	if s.Observe {
 		mode = "observe"
+	}
+	key := ap.home.key
+	if s.NoKey {
+		key = ""
 	}
 	ap.write(path, fmt.Sprintf(`config smartap 'main'
 	option mode '%s'
@@ -133,7 +139,7 @@ config peers
 	option key '%s'
 %s
 %s
-`, mode, ap.Name, runDir, ap.dir, ap.home.key, s.Peers, s.UCI))
+`, mode, ap.Name, runDir, ap.dir, key, s.Peers, s.UCI))
 	return path
 }
 

@@ -20,6 +20,7 @@ import (
 	"smartap/core/config"
 	"smartap/core/internal/stations"
 	"smartap/core/internal/system"
+	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 	"smartap/openwrt/wireless"
@@ -45,7 +46,7 @@ type Monitor struct {
 	requests chan *request // for the spare radio
 	// surveying is held for a look or a reading of the counters, so that each
 	// reading knows what has been scanned since the last.
-	surveying sync.Mutex
+	surveying wait.Mutex
 
 	mu       sync.Mutex
 	ifaces   []nl80211.Interface // as of the last snapshot

@@ -98,6 +98,7 @@ func (h *Home) after(d time.Duration, f func()) {
 func (h *Home) next() int { h.serial++; return h.serial }
 
 func (h *Home) tick() {
+	ticks.Add(1)
 	for _, c := range h.clients {
 		c.tick()
 	}

@@ -42,6 +42,7 @@ type radio struct {
 	tx, rx  float64 // the shares of the time that its clients take
 	scan    int     // the serial of the scan under way, or 0
 	scanner *iface
+	scanned []int
 	away    bool // it cannot hear its clients
 	visit   int  // the frequency that a scan is listening on, or 0
 	found   []sighting
@@ -125,7 +126,7 @@ func (r *radio) tick() {
 func (r *radio) startScan(ifi *iface, freqs []int, asked time.Duration) {
 	h := r.ap.home
 	id := h.next()
-	r.scan, r.scanner = id, ifi
+	r.scan, r.scanner, r.scanned = id, ifi, freqs
 	dwell, _ := r.Driver.Look(asked)
 	step := func(d time.Duration, f func()) {
 		h.after(d, func() {
@@ -159,7 +160,11 @@ func (r *radio) endScan(how uint8) {
 	r.count()
 	r.survey.EndScan()
 	r.scan, r.away, r.visit = 0, false, 0
-	r.scanner.announce(groupScan, how, nil)
+	var freqs attrs
+	for i, f := range r.scanned {
+		freqs = freqs.u32(uint16(i), f)
+	}
+	r.scanner.announce(groupScan, how, attrs{}.put(unix.NL80211_ATTR_SCAN_FREQUENCIES, freqs))
 }
 
 func (r *radio) sight(freq int) {

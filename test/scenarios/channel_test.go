@@ -12,6 +12,7 @@ import (
 
 	"smartap/core/api"
 	"smartap/core/model"
+	"smartap/test/driver"
 	"smartap/test/lab"
 	"smartap/test/lab/medium"
 )
@@ -100,10 +101,10 @@ func measure(l *lab.Lab, name string, f *lab.Flow) float64 {
 	return mbps
 }
 
-// An AP leaves a busy channel during a download, and its client stays associated.
+// With a spare radio, an AP leaves a busy channel during a download, and its client stays associated.
 //
 //lab:full
-func TestDemo(t *testing.T) {
+func TestChannelSpare(t *testing.T) {
 	l := lab.New(t)
 	nextDoor(l, 6, 20, 0.5)
 	nextDoor(l, 11, 20, 1)
@@ -125,7 +126,6 @@ func TestDemo(t *testing.T) {
 	l.Figure("throughput before", before, "Mb/s")
 	l.Figure("throughput after", after, "Mb/s")
 	l.Figure("reassociations", float64(laptop.Associations()-1), "")
-	l.Logf("the plot is build/lab/demo/plot.svg")
 	followed(t, laptop, ap)
 	if to.Number() != 1 || after <= before {
 		t.Errorf("want channel 1 and more throughput")
@@ -314,17 +314,22 @@ func TestChannelWide(t *testing.T) {
 	followed(t, laptop, ap)
 }
 
-// With no spare radio, an AP finds a better channel by short scans, and only on evidence.
+// With no spare radio and no counters, an AP moves only on the load that neighbours advertise.
 func TestChannelNoSpare(t *testing.T) {
 	l := lab.New(t)
 	neighbours := []*medium.Neighbor{nextDoor(l, 6, 20, 0.5), nextDoor(l, 11, 20, 0.7)}
-	ap, laptop := household(l, lab.APConfig{Radios: lab.On(11)})
+	uncounted := &driver.Profile{Name: "uncounted", Driver: "uncounted", Switches: true, Dwell: driver.MT7915.Dwell}
+	ap, laptop := household(l, lab.APConfig{Radios: []lab.RadioConfig{{Channel: 11, Driver: uncounted}}})
 	d := ap.Smartap(hasty + "option window '30'").Narrate()
 	plotInterference(l, d, 5*time.Second, 1, 6, 11)
 
-	// mt76 88: hwsim's counters are made up, and start again with every scan.
+	// mt76 88: the driver's survey is of no use.
 	if lab.Within(45*time.Second, func() bool { return ap.Channel().Number() != 11 }) {
 		t.Fatalf("useless survey counters moved the AP to channel %v", ap.Channel())
+	}
+
+	if !diagnosed(l, d, "radio.no-counters") {
+		t.Error("the doctor does not say why it stays")
 	}
 
 	// With no counters to alarm it, the daemon would look again only much later.

@@ -17,9 +17,10 @@ const (
 	// share of min_gain, so that some are left for the evening.
 	surcharge = 0.5
 	// A radio goes back to one of the maxLeft channels that it has last left, if
-	// that is usually better by homeGain.
-	maxLeft  = 3
-	homeGain = 0.02
+	// that is usually better by homeGain. Without a look it waits for blindAfter.
+	blindAfter model.Seconds = 4 * 60 * 60
+	maxLeft                  = 3
+	homeGain                 = 0.02
 )
 
 // moves is the record of the switches that the plugin has had a radio make.
@@ -86,6 +87,8 @@ func (h *moves) homesick(s *model.Snapshot, r *model.Radio, set *Settings, m mov
 	if r.Source != model.SourceSurvey || len(h.left) == 0 || len(h.times) >= set.MaxSwitches {
 		return move{}, false
 	}
+	// A radio that cannot look may try, if it has a switch left to escape again.
+	blind := s.Now > r.Since+blindAfter && len(h.times)+3 <= set.MaxSwitches
 	soon, usual, _ := spectrum.Forecast(r.Air, r.Channel, set.Power)
 	for _, c := range h.left {
 		soonThere, usualThere, known := spectrum.Forecast(r.Air, c, set.Power)
@@ -93,7 +96,7 @@ func (h *moves) homesick(s *model.Snapshot, r *model.Radio, set *Settings, m mov
 		peers := m.to.peers() - m.from.peers()
 		m.gain, m.threshold, m.sure = usual.Mean-usualThere.Mean-peers, homeGain, true
 		looked := slices.ContainsFunc(r.Air, func(l model.ChannelLoad) bool { return l.Freq == c.Freq && l.Busy.Known && l.Seen.Value > r.Since })
-		if known && looked && m.gain >= max(m.threshold, best.gain) && soonThere.Mean+peers <= soon.Mean && set.Permits(s, r, c) == nil {
+		if known && (looked || blind) && m.gain >= max(m.threshold, best.gain) && soonThere.Mean+peers <= soon.Mean && set.Permits(s, r, c) == nil {
 			m.undo = fmt.Sprintf("interference is usually %.0f%% on channel %v and %.0f%% on channel %v, where it was before",
 				100*usual.Mean, r.Channel, 100*usualThere.Mean, c)
 			best, ok = m, true

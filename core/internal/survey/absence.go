@@ -168,6 +168,11 @@ func (a *Radio) Wanted(s *model.Snapshot, r *model.Radio) []int {
 	for _, c := range a.set.Policy.Choices(s, r) {
 		freqs = append(freqs, spectrum.Subchannels(c)...)
 	}
+	for _, h := range a.channels { // hostapd may have started it between the choices
+		if h.served.Width == r.Channel.Width && a.set.Policy.Permits(s, r, h.served) == nil {
+			freqs = append(freqs, spectrum.Subchannels(h.served)...)
+		}
+	}
 	if len(freqs) > 0 {
 		freqs = append(freqs, spectrum.Subchannels(r.Channel)...)
 	}

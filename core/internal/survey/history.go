@@ -57,6 +57,7 @@ type history struct {
 	scanned  model.Maybe[model.Seconds] // when its networks were last listed
 	triedAt  model.Seconds              // when we last set out to look at it
 	tries    int
+	served   model.Channel // the last block that the radio has left from here
 	listened model.Seconds // in looks since the last gap of freshFor
 
 	soon, usual model.Estimate // as of fadedAt
@@ -85,10 +86,10 @@ func (h *history) add(now model.Seconds, share, nowWeight, habitWeight float64) 
 	h.hours[hourOf(now)].add(share, habitWeight)
 }
 
-// leave notes how busy the channel was when the radio left it.
-func (h *history) leave(now model.Seconds, share float64) {
+// leave notes how busy the channel was when the radio left it, as part of c.
+func (h *history) leave(now model.Seconds, c model.Channel, share float64) {
 	h.fade(now)
-	h.moment = pool{}
+	h.served, h.moment = c, pool{}
 	h.moment.add(share, windowWeight)
 }
 

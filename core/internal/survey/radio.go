@@ -92,7 +92,7 @@ func (a *Radio) Turn(s *model.Snapshot, r *model.Radio, set Settings) {
 	}
 	if channel.Freq != a.channel.Freq {
 		if busy, ok := a.HomeBusy().Get(); ok {
-			a.history(a.channel.Freq).leave(s.Now, busy)
+			a.history(a.channel.Freq).leave(s.Now, a.channel, busy)
 		}
 		a.switched = a.channel.Freq != 0
 		a.since, a.home, a.total, a.estimatedAt = s.Now, nil, model.Maybe[float64]{}, model.Maybe[model.Seconds]{}

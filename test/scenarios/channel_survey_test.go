@@ -120,6 +120,7 @@ func TestDemo(t *testing.T) {
 // On every driver with counters, a channel goes from 8% to 70% busy while a client streams, and the AP ends on channel 1.
 func TestChannelDrivers(t *testing.T) {
 	l := lab.New(t)
+	l.Air.SetMaxRate(6) // which halves the frames that fill seven houses' air
 	var houses []*house
 	var neighbours []*medium.Neighbor
 	add := func(name string, p *driver.Profile, settings string) *house {
@@ -143,7 +144,7 @@ func TestChannelDrivers(t *testing.T) {
 	time.Sleep(lab.Pick(0, 6*time.Minute) - (lab.Now() - start))
 	absences := make(map[*house]int)
 	for _, h := range houses {
-		l.UDP(l.Host, h.laptop, 0.5)
+		l.UDP(l.Host, h.laptop, 0.3)
 	}
 	time.Sleep(2 * time.Second)
 	l.Mark("the neighbours on channel 11 go from 8%% to 70%%")
@@ -184,33 +185,26 @@ func TestChannelDrivers(t *testing.T) {
 //
 //lab:full
 func TestChannelAfterACS(t *testing.T) {
-	l := lab.New(t)
-	var houses []*house
-	for i, p := range countingDrivers() {
-		h := newHouse(i, p.Name)
-		h.neighbour(l, 6, 0.3)
-		houses = append(houses, h.build(l, lab.RadioConfig{Driver: p}))
-	}
-	// One house at a time, as the guest carries one download at full speed.
-	for _, h := range houses {
-		h.daemon = h.ap.Smartap(channelOnly + strings.Replace(hasty, "window '5'", "window '20'", 1)).Narrate()
-		awaitFirstLooks(l, h.daemon)
-		download, chosen := l.TCP(l.Host, h.laptop, lab.Named(h.name)), h.ap.Channel()
-		l.Mark("a neighbour joins %s on channel %v", h.name, chosen)
-		neighbour, start := h.neighbour(l, chosen.Number(), 1), lab.Now()
-		awaitSwitch(l, h.ap, 2*time.Minute)
-		before, after := download.Mbps(start+time.Second, lab.Now()-4*time.Second), download.Measure(10*time.Second)
-		download.Stop()
-		neighbour.Stop()
+	for _, p := range countingDrivers() {
+		t.Run(p.Name, func(t *testing.T) {
+			l := lab.New(t)
+			nextDoor(l, 6, 20, 0.3)
+			ap, laptop := household(l, lab.APConfig{Radios: []lab.RadioConfig{{Driver: p}}})
+			awaitFirstLooks(l, ap.Smartap(channelOnly+hasty).Narrate())
 
-		l.Figure(h.name+" before", before, "Mb/s")
-		l.Figure(h.name+" after", after, "Mb/s")
-		l.Figure(h.name+" gain", 100*(after/before-1), "%")
-		followed(t, h.laptop, h.ap)
-		if after < 1.7*before {
-			t.Errorf("%s: from channel %v to %v, TCP went from %.2f to %.2f Mb/s", h.name, chosen, h.ap.Channel(), before, after)
-		}
-		h.daemon.Stop()
+			download, chosen := l.TCP(l.Host, laptop), ap.Channel()
+			nextDoor(l, chosen.Number(), 20, 1)
+			start := lab.Now()
+			awaitSwitch(l, ap, time.Minute)
+			before, after := download.Mbps(start+time.Second, lab.Now()-3*time.Second), download.Measure(4*time.Second)
+			l.Figure("throughput before", before, "Mb/s")
+			l.Figure("throughput after", after, "Mb/s")
+			l.Figure("gain", 100*(after/before-1), "%")
+			followed(t, laptop, ap)
+			if !(after >= 1.7*before && before > 0) {
+				t.Errorf("from channel %v to %v, TCP went from %.2f to %.2f Mb/s", chosen, ap.Channel(), before, after)
+			}
+		})
 	}
 }
 

@@ -168,7 +168,7 @@ func radioView(s *model.Snapshot, r *model.Radio, set channel.Settings) api.Radi
 	// The best is the permitted block with the least interference, or r's own if
 	// that is as good within the tolerance. With nothing to compare there is none.
 	var least model.Estimate
-	choices := set.Policy().Choices(s, r)
+	choices := set.Policy().Elsewhere(s, r)
 	for _, c := range choices {
 		if soon, _, ok := spectrum.Forecast(r.Air, c, set.Power); ok && (!view.Best.Known || soon.Mean < least.Mean) {
 			view.Best, least = model.Known(c.Number()), soon

@@ -30,9 +30,9 @@ func impasseOf(s *model.Snapshot, r *model.Radio, set channel.Settings) impasse 
 		return impasse{"radio.no-switch", r.Tied, chooseByHand + ", or leave it on 'auto' for hostapd to choose at each start"}
 	case r.Tied != "":
 		return impasse{"radio.tied", r.Tied, ""}
-	case len(r.Allowed) > 0 && len(policy.Choices(s, r)) == 0:
+	case len(r.Allowed) > 0 && len(policy.Elsewhere(s, r)) == 0:
 		remedy := "name other channels in the list 'channels', or narrow the radio with its option htmode"
-		if policy.DFS = true; !set.DFS && len(policy.Choices(&model.Snapshot{}, r)) > 0 {
+		if policy.DFS = true; !set.DFS && len(policy.Elsewhere(&model.Snapshot{}, r)) > 0 {
 			remedy = "allow channels shared with radar: uci set smartap.channel.dfs=1; or narrow the radio with its option htmode"
 		}
 		return impasse{"radio.no-choice", "no other channel of its width is permitted", remedy}
@@ -80,7 +80,7 @@ func (d *Daemon) examineSource(r *doctor.Report, s *model.Snapshot, radio *model
 	r.OK("radio.survey", "%s, so it relies on its own survey counters and on scans while idle: %d in the last day while it had clients",
 		cmp.Or(capture.Error, capture.Iface+" cannot hear this band"), radio.Absences)
 
-	blind := !slices.ContainsFunc(set.Policy().Choices(s, radio), func(c model.Channel) bool {
+	blind := !slices.ContainsFunc(set.Policy().Elsewhere(s, radio), func(c model.Channel) bool {
 		_, _, known := spectrum.Forecast(radio.Air, c, set.Power)
 		return known
 	})

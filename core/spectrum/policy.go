@@ -30,6 +30,12 @@ func (p Policy) Choices(snap *model.Snapshot, r *model.Radio) []model.Channel {
 	})
 }
 
+// Elsewhere returns the choices that are more than another primary channel in
+// the block that r is on.
+func (p Policy) Elsewhere(snap *model.Snapshot, r *model.Radio) []model.Channel {
+	return slices.DeleteFunc(p.Choices(snap, r), func(c model.Channel) bool { return c.Center == r.Channel.Center })
+}
+
 // OffGrid reports whether c is a 2.4 GHz channel other than 1, 6 and 11.
 func OffGrid(c model.Channel) bool {
 	n := c.Number()

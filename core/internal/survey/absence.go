@@ -165,7 +165,7 @@ func (a *Radio) Homebound(r *model.Radio) string {
 // waited longest first.
 func (a *Radio) Wanted(s *model.Snapshot, r *model.Radio) []int {
 	var freqs []int
-	for _, c := range a.set.Policy.Choices(s, r) {
+	for _, c := range a.set.Policy.Elsewhere(s, r) {
 		freqs = append(freqs, spectrum.Subchannels(c)...)
 	}
 	for _, h := range a.channels { // hostapd may have started it between the choices

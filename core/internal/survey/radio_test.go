@@ -353,6 +353,14 @@ func TestOnARadarChannel(t *testing.T) {
 	}
 }
 
+func TestNoLooksWhereOnlyOneBlockIsPermitted(t *testing.T) {
+	r := wideRig(5180, 5210)
+	r.allow(model.Band5G, 36, 40, 44, 48, 52, 56, 60, 64)
+	if n := r.run(hour); n > 0 {
+		t.Errorf("%d looks", n)
+	}
+}
+
 func TestRoutineLooks(t *testing.T) {
 	for _, tt := range []struct {
 		name      string

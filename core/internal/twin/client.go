@@ -115,6 +115,7 @@ type link struct {
 	handed bool
 	blamed *AP // its daemon has taken the link away, unless the client is served again
 
+	joined        time.Time
 	beacon, spoke time.Time // when it last heard one, and sent something
 
 	rsn, snonce []byte
@@ -308,7 +309,9 @@ func (c *Client) tick() {
 		}
 		if l.beacon = time.Now(); s == nil {
 			stranger = b
-		} else if known = true; speaks && !c.isAway() && !b.radio.away {
+			continue
+		}
+		if known = known || s.link == l.serial; speaks && !c.isAway() && !b.radio.away {
 			c.exchange(b, s)
 		}
 	}
@@ -363,7 +366,7 @@ func (c *Client) exchange(b *bss, s *station) {
 func (c *Client) drop(why string) {
 	h, l := c.home, c.link
 	if l.up {
-		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed, l.handed})
+		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed, l.handed, time.Since(l.joined), c.spec.Traffic})
 		h.note("%v is dropped by %v: %s", c, l.blamed, why)
 	}
 	c.search()

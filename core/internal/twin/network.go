@@ -60,6 +60,14 @@ func (o options) keyMgmt() []string {
 	return strings.Fields(cmp.Or(o["wpa_key_mgmt"], "WPA-PSK"))
 }
 
+func (o options) qosMap() (m []byte) {
+	for field := range strings.FieldsSeq(strings.ReplaceAll(o["qos_map_set"], ",", " ")) {
+		n, _ := strconv.Atoi(field)
+		m = append(m, byte(n))
+	}
+	return m
+}
+
 func parseOptions(lines []string) options {
 	o := options{}
 	for _, line := range lines {

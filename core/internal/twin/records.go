@@ -57,7 +57,9 @@ type Drop struct {
 	By *AP
 	// Handed is set if the link was one that a handover had made: to an AP whose
 	// hostapd did not know the client, or to a BSS of its own.
-	Handed bool
+	Handed  bool
+	Age     time.Duration // of the link
+	Traffic Traffic
 }
 
 // A Line is one of a daemon's log.

@@ -68,7 +68,7 @@ func (p *process) request(cmd uint8, a attrs) (replies []attrs, err error) {
 	case unix.NL80211_CMD_FRAME:
 		return p.sendFrame(ifi.base(), a.int(unix.NL80211_ATTR_WIPHY_FREQ), bytes.Clone(a.get(unix.NL80211_ATTR_FRAME)))
 	case unix.NL80211_CMD_SET_QOS_MAP:
-		if ifi.qosMap = append([]byte{}, a.get(unix.NL80211_ATTR_QOS_MAP)...); bytes.Equal(ifi.qosMap, defaultQoSMap) {
+		if ifi.qosMap = append([]byte{}, a.get(unix.NL80211_ATTR_QOS_MAP)...); bytes.Equal(ifi.qosMap, ifi.base().bsses[0].initial.qosMap()) {
 			ifi.qosMap = nil
 		}
 		p.change("SET_QOS_MAP", ifi, model.MAC{}, ifi.qosMap == nil)

@@ -261,6 +261,8 @@ func (s *Service) apply(ctx context.Context) {
 	case s.sorter.has(s.clock(), layout):
 	case layout.Sort:
 		_ = s.change(ctx, "set", tableChange, ensure) // the sorter keeps the error
+	case s.sorter.sorting():
+		_ = s.change(ctx, "restore", tableChange, ensure)
 	default:
 		_ = ensure()
 	}
@@ -278,7 +280,9 @@ func (s *Service) apply(ctx context.Context) {
 		}
 	}
 	s.marks = live
-	s.warn(s.sorter.mark(keys))
+	if s.sorter.sorting() && !slices.Equal(keys, s.sorter.calls) {
+		s.warn(s.change(ctx, "update the calls in", tableChange, func() error { return s.sorter.mark(keys) }))
+	}
 	s.reconcile(ctx, s.goals())
 }
 

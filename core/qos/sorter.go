@@ -2,7 +2,6 @@ package qos
 
 import (
 	"reflect"
-	"slices"
 
 	"smartap/core/internal/nft"
 	"smartap/core/internal/system"
@@ -86,9 +85,6 @@ func (s *sorter) count() error {
 
 // mark makes calls the flows that go as voice.
 func (s *sorter) mark(calls []nft.Key) error {
-	if !s.sorting() || slices.Equal(calls, s.calls) {
-		return nil
-	}
 	s.calls = calls
 	return s.check(s.table.SetCalls(calls))
 }

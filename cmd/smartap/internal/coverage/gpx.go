@@ -9,6 +9,9 @@ import (
 
 const (
 	maxGPX = 256 << 20 // bytes
+	// The decoder holds each open element and a whole token, at many times their size.
+	maxDepth = 64
+	maxToken = 1 << 20 // bytes
 	// maxTrack bounds the metres of all the tracks in a file, since each is a step.
 	maxTrack = 20_000_000
 )
@@ -22,7 +25,7 @@ func ReadGPX(file io.Reader) ([]Track, error) {
 	if err != nil {
 		return nil, err
 	}
-	limited := &io.LimitedReader{R: in, N: maxGPX}
+	limited := &io.LimitedReader{R: in}
 	d := xml.NewDecoder(limited)
 	d.Strict = false
 	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // text saw to it
@@ -31,12 +34,24 @@ func ReadGPX(file io.Reader) ([]Track, error) {
 		tracks []Track
 		track  Track
 		metres float64
+		depth  int
 	)
 	for {
+		limited.N = maxToken
 		token, err := d.Token()
-		switch {
-		case limited.N == 0:
+		switch token.(type) {
+		case xml.StartElement:
+			depth++
+		case xml.EndElement:
+			depth--
+		}
+		switch line, _ := d.InputPos(); {
+		case d.InputOffset() > maxGPX:
 			return nil, fmt.Errorf("the file is larger than %d MiB", maxGPX>>20)
+		case limited.N == 0:
+			return nil, fmt.Errorf("line %d: a tag or a text is longer than %d MiB", line, maxToken>>20)
+		case depth > maxDepth:
+			return nil, fmt.Errorf("line %d: elements are nested more than %d deep", line, maxDepth)
 		case errors.Is(err, io.EOF) && metres < 1:
 			return nil, errors.New("not a GPX file with a track or a route that goes anywhere")
 		case errors.Is(err, io.EOF):

@@ -120,13 +120,14 @@ const gpx = `<?xml version="1.0" encoding="ISO-8859-1"?>
 
 func TestGPX(t *testing.T) {
 	want := []Track{{onEarth(46.51, 6.63), onEarth(46.52, 6.64)}, {onEarth(46.53, 6.65), onEarth(46.54, 6.66)}}
-	for _, file := range []string{gpx, zip(gpx), utf16(gpx, unicode.LittleEndian, unicode.UseBOM)} {
+	for _, file := range []string{gpx, gpx + strings.Repeat("<a><b/></a>", 100_000), zip(gpx), utf16(gpx, unicode.LittleEndian, unicode.UseBOM)} {
 		if got, err := ReadGPX(strings.NewReader(file)); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("got %v, %v", got, err)
 		}
 	}
 	for want, file := range map[string]string{
 		"with a track": wigle, "not a whole": gpx[:len(gpx)-30], "line 5: latitude": strings.Replace(gpx, "46.53", "NaN", 1),
+		"nested more than 64": strings.Repeat("<a>", 3<<20), "longer than 1 MiB": "<a" + strings.Repeat(" b", 1<<20) + ">",
 	} {
 		if _, err := ReadGPX(strings.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -1,5 +1,9 @@
 VERSION ?= 0.1.0
-GO_BUILD = CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
+# The release rises with each commit, so a later build installs as an upgrade.
+PKG_RELEASE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 1)
+# What the programs report, as in 0.1.0-r183-g8f40cc5.
+REVISION ?= $(VERSION)-r$(PKG_RELEASE)$(addprefix -g,$(shell git describe --always --dirty --abbrev=7 --exclude='*' 2>/dev/null))
+GO_BUILD = CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags '-s -w -buildid= -X main.version=$(REVISION)'
 LAB = go run ./test/lab/cmd/lab
 
 # The example plugin is a module of its own, as an outside one would be.

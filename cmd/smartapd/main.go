@@ -17,6 +17,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/cmd/internal/build"
 	"smartap/core/config"
 	"smartap/core/daemon"
 	"smartap/core/pluginhost"
@@ -34,6 +35,7 @@ var version = "devel"
 const gcPercent = 25
 
 func main() {
+	version = build.Version(version)
 	var (
 		path        = flag.String("c", config.DefaultPath, "read the settings from `file`")
 		check       = flag.Bool("check", false, "validate the settings and exit")

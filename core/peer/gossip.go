@@ -141,7 +141,7 @@ func (g *gossip) NotifyUpdate(n *memberlist.Node) { g.NotifyJoin(n) }
 
 func (g *gossip) NodeMeta(int) []byte {
 	self := g.link.Self()
-	b, _ := json.Marshal(meta{self.host, self.Version[:min(len(self.Version), 16)], self.Run}) // strings cannot fail
+	b, _ := json.Marshal(meta{self.host, self.Version[:min(len(self.Version), 32)], self.Run}) // strings cannot fail
 	return b
 }
 

@@ -1,7 +1,7 @@
 # Packages, installation, and the checks that go with them. The main Makefile
-# includes this file, and defines VERSION and GO_BUILD.
+# includes this file, and defines VERSION, PKG_RELEASE, REVISION and GO_BUILD.
 
-.PHONY: package install uninstall test-package test-mips test-browser lint-js lint-sh luci-pot
+.PHONY: package install uninstall test-package test-metrics test-mips test-browser lint-js lint-sh luci-pot
 
 # need installs the Debian package $(2) unless the program $(1) is on PATH.
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
@@ -11,8 +11,6 @@ need = @command -v $(1) >/dev/null || \
 # Packages
 
 DIST ?= dist
-# The release rises with each commit, so a later build installs as an upgrade.
-PKG_RELEASE ?= $(shell git rev-list --count HEAD 2>/dev/null || echo 1)
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 1)
 
 NFPM_VERSION := v2.45.2
@@ -35,6 +33,12 @@ test-package: $(NFPM) build
 	$(call need,libdeflate-gzip,libdeflate-tools)
 	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
 
+# The exporter's collector, and what Prometheus makes of it.
+test-metrics:
+	$(call need,promtool,prometheus)
+	$(call need,lua5.1,lua5.1)
+	go test -count=1 ./cmd/smartap/internal/metrics -prometheus
+
 # Other Linux systems
 
 PREFIX ?= /usr/local
@@ -55,7 +59,7 @@ uninstall:
 # Big-endian, 32-bit MIPS: whatever reads bytes from a file, a socket or the air.
 
 MIPS_TESTS := ./openwrt/uci ./openwrt/wireless ./ubus ./core/internal/ubusapi \
-	./core/nl80211 ./core/hostapd ./core/dot11 ./core/peer/internal/secure ./core/internal/stations
+	./core/nl80211 ./core/hostapd ./core/dot11 ./core/peer/internal/secure ./core/internal/stations ./core/internal/redact
 
 test-mips:
 	$(call need,qemu-mips,qemu-user)

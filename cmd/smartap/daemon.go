@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
+	"time"
 
 	"smartap/core/api"
 	"smartap/core/model"
@@ -38,7 +40,18 @@ func runUpkeep(env *env, args []string) error {
 	return err
 }
 
+// awaitStart gives a daemon that has just been installed the time to open its socket.
+func (env *env) awaitStart() {
+	for range 30 {
+		if _, err := os.Stat(env.socketPath()); !errors.Is(err, os.ErrNotExist) {
+			return
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+}
+
 func runDoctor(env *env, args []string) error {
+	env.awaitStart()
 	report, err := fetch(env, "doctor", args, printDoctor)
 	if slices.ContainsFunc(report.Findings, func(f model.Finding) bool { return f.Level == model.Problem }) {
 		return errors.New("the doctor found problems")

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"smartap/cmd/internal/build"
 	"smartap/core/api"
 	"smartap/core/config"
 	"smartap/core/model"
@@ -35,7 +36,7 @@ type command struct {
 
 // commands gathers the table from the files that define them.
 func commands() []command {
-	return slices.Concat(daemonCommands, peerCommands, mobilityCommands, seamlessCommands, qosCommands, offlineCommands)
+	return slices.Concat(daemonCommands, peerCommands, mobilityCommands, seamlessCommands, qosCommands, exportCommands, offlineCommands)
 }
 
 // A usageError is a mistake in the command line.
@@ -44,6 +45,7 @@ type usageError string
 func (e usageError) Error() string { return string(e) }
 
 func main() {
+	version = build.Version(version)
 	os.Exit(run(&env{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}, os.Args[1:]))
 }
 

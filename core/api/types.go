@@ -134,6 +134,8 @@ type EventsArgs struct {
 type Events struct {
 	Now    model.Seconds `json:"now"`
 	Events []model.Event `json:"events"`
+	// Totals counts every event since the daemon started, whatever was asked for.
+	Totals []model.Tally `json:"totals,omitempty"`
 }
 
 // Doctor is the reply of "doctor".

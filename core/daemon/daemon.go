@@ -79,6 +79,7 @@ func New(opts Options) (*Daemon, error) {
 	d.config.Store(cfg)
 
 	d.wireLoop()
+	d.wireReport()
 	d.wireChannel()
 	d.wirePeers()
 	d.wireSeamless()

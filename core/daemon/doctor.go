@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -12,13 +11,6 @@ import (
 	"smartap/core/internal/system"
 	"smartap/core/model"
 )
-
-// A report collects findings.
-type report []model.Finding
-
-func (r *report) add(level model.Level, topic, fix, format string, args ...any) {
-	*r = append(*r, model.Finding{Level: level, Topic: topic, Text: fmt.Sprintf(format, args...), Fix: fix})
-}
 
 func (d *Daemon) examine() api.Doctor {
 	s := d.loop.Snapshot()
@@ -57,7 +49,11 @@ func (d *Daemon) examineDaemon(s *model.Snapshot) []model.Finding {
 		r.Problem("hostapd.unreachable", "restart Wi-Fi with: wifi up; and check that hostapd's user can enter "+main.RunDir,
 			"the socket of %s does not work: %v", name, broken[name])
 	}
-	if len(s.Radios) == 0 && len(broken) == 0 {
+	switch sockets, _ := d.sys.Sockets(main.HostapdDir); {
+	case len(s.Radios) > 0 || len(broken) > 0:
+	case len(sockets) > 0:
+		r.Warn("hostapd.silent", "ask again in a few seconds", "the socket of %s has not answered yet", sockets[0])
+	default:
 		r.Problem("hostapd.missing", "enable an access point, or set option hostapd_dir to hostapd's ctrl_interface",
 			"there is no control socket in %s", main.HostapdDir)
 	}

@@ -75,7 +75,7 @@ func (d *Daemon) events(_ context.Context, args api.EventsArgs) (api.Events, err
 	if n := int(args.Limit); n > 0 && n < len(events) {
 		events = events[len(events)-n:]
 	}
-	return api.Events{Now: d.clock(), Events: events}, nil
+	return api.Events{Now: d.clock(), Events: events, Totals: d.loop.Totals()}, nil
 }
 
 // nextSnapshot waits for a snapshot newer than the caller's last, which takes a

@@ -20,6 +20,7 @@ type history struct {
 	mu                 sync.Mutex
 	decisions, routine []model.Event
 	lastID             uint64
+	totals             []model.Tally
 }
 
 // add records e and returns it as stored. A refusal or a routine event that
@@ -29,6 +30,7 @@ func (h *history) add(e model.Event) model.Event {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 
+	h.count(e)
 	h.lastID++
 	e.ID, e.Count = h.lastID, 1
 	list, limit := &h.decisions, MaxEvents
@@ -44,6 +46,21 @@ func (h *history) add(e model.Event) model.Event {
 	}
 	*list = append(*list, e)
 	return e
+}
+
+func (h *history) count(e model.Event) {
+	i := slices.IndexFunc(h.totals, func(t model.Tally) bool { return t.Kind == e.Kind && t.Outcome == e.Outcome })
+	if i < 0 {
+		i, h.totals = len(h.totals), append(h.totals, model.Tally{Kind: e.Kind, Outcome: e.Outcome})
+	}
+	h.totals[i].Count++
+}
+
+// Totals counts all the events that were ever recorded, repeats and routine ones too.
+func (l *Loop) Totals() []model.Tally {
+	l.history.mu.Lock()
+	defer l.history.mu.Unlock()
+	return slices.Clone(l.history.totals)
 }
 
 func last(events []model.Event, e model.Event) int {

@@ -52,6 +52,13 @@ func (e Event) String() string {
 	return s
 }
 
+// A Tally counts the events of one kind that had one outcome.
+type Tally struct {
+	Kind    Kind    `json:"kind"`
+	Outcome Outcome `json:"outcome"`
+	Count   uint64  `json:"count"`
+}
+
 // A Finding is one line of the doctor's report.
 type Finding struct {
 	Level Level  `json:"level"`

@@ -44,8 +44,11 @@ func (m *Monitor) Capture() Capture {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	c := Capture{Iface: m.spare.iface, Stats: m.meter.Stats()}
-	if m.spare.err != nil {
-		c.Error = model.Printable(m.spare.err.Error())
+	switch err := m.spare.err; {
+	case c.Iface == "" && (err == nil || errors.Is(err, errNotServing)) && m.serving():
+		c.Error = "no spare radio has been looked for yet"
+	case err != nil:
+		c.Error = model.Printable(err.Error())
 	}
 	return c
 }
@@ -95,9 +98,13 @@ type sweeper struct {
 	tunedTo model.Channel
 }
 
+func (m *Monitor) serving() bool {
+	return slices.ContainsFunc(m.latest.Load().Radios, func(r model.Radio) bool { return r.Channel.Freq != 0 })
+}
+
 // sweep picks a spare radio and listens with it, and reports whether there was one.
 func (m *Monitor) sweep(ctx context.Context) (started bool, err error) {
-	if !slices.ContainsFunc(m.latest.Load().Radios, func(r model.Radio) bool { return r.Channel.Freq != 0 }) {
+	if !m.serving() {
 		return false, errNotServing
 	}
 	if _, err := m.Kernel(); err != nil {

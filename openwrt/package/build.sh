@@ -2,8 +2,9 @@
 # Usage: build.sh [ARCHITECTURE]...
 #
 # Writes smartap's OpenWrt packages, an opkg index and checksums to $DIST, for
-# the named architectures or all. The same source, tools and variables give the
-# same bytes. "make package" runs this from the repository's root, and sets:
+# the named architectures or all. Those of other architectures stay. The same
+# source, tools and variables give the same bytes. "make package" runs this from
+# the repository's root, and sets:
 #
 #   NFPM               the nfpm program
 #   PKG_VERSION        such as 1.2.3
@@ -11,6 +12,7 @@
 #   SOURCE_DATE_EPOCH  the date of every file
 #   GO_BUILD           "go build" and its flags, less -o and the packages
 set -euo pipefail
+shopt -s extglob
 export LC_ALL=C SOURCE_DATE_EPOCH
 umask 022
 
@@ -102,7 +104,6 @@ pack() {
 		"$NFPM" package --config "$work/nfpm.yaml" --packager $format --target "$base.$format" >/dev/null
 		[[ $1 != smartap || -z $can_squeeze ]] || openwrt/package/squeeze.sh "$base.$format"
 	done
-	index_entry "$base.ipk" >>"$work/dist/Packages"
 	rm -r "$work/root"
 }
 
@@ -130,6 +131,7 @@ pack_programs() {
 	pack smartap "$arch" '' 'Makes an access point choose its channel, steer its clients and protect calls.'
 
 	install -D -m 755 "$bin/smartap" "$work/root/usr/bin/smartap"
+	install -D -m 644 openwrt/files/smartap.lua "$work/root/usr/lib/lua/prometheus-collectors/smartap.lua"
 	pack smartap-cli "$arch" smartap 'The command line of smartap.'
 }
 
@@ -164,10 +166,14 @@ for arch; do
 	report_size "$arch"
 done
 pack_luci
-gzip -9nk "$work/dist/Packages"
-(cd "$work/dist" && sha256sum -- *) >"$work/sha256sums"
 
 # Only now replace the last build, so that a failure leaves it whole.
 mkdir -p "$DIST"
-rm -f "$DIST"/{smartap,smartap-cli,luci-app-smartap}_*.{ipk,apk}
-mv "$work"/dist/* "$work/sha256sums" "$DIST"
+cd "$DIST"
+for arch in "$@" all; do
+	rm -f {smartap,smartap-cli,luci-app-smartap}_*-r+([0-9])_"$arch".{ipk,apk}
+done
+mv "$work"/dist/* .
+for ipk in *smartap*.ipk; do index_entry "$ipk"; done >Packages
+gzip -9nkf Packages
+sha256sum -- Packages Packages.gz *smartap*.[ai]pk >sha256sums

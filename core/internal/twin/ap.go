@@ -58,6 +58,7 @@ type AP struct {
 	host   *peertest.Host
 	radios []*radio
 	uplink *Client // if it is a repeater
+	tape   *tape   // if it replays a report
 
 	ifaces  []*iface
 	sockets []*socket // of nl80211

@@ -159,7 +159,7 @@ func (ap *AP) Start(s Settings) {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
 	log.SetFormatter(p)
-	d, err := daemon.New(daemon.Options{Config: ap.writeSettings(p.runDir, s), Version: "twin", Log: log, Machine: p.machine()})
+	d, err := daemon.New(daemon.Options{Config: ap.writeSettings(p.runDir, s), Version: "twin", Log: log, Machine: ap.tape.playOn(p, p.machine())})
 	if err != nil {
 		h.do(func() { ap.process = nil })
 		h.t.Fatal(err)

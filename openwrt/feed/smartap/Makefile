@@ -12,7 +12,8 @@ SMARTAP_PARTS:=LICENSE go.mod go.sum cmd configs core openwrt plugins ubus
 
 PKG_NAME:=smartap
 PKG_VERSION:=$(shell sed -n 's/^VERSION ?= //p' $(SMARTAP_SOURCE)/Makefile)
-PKG_RELEASE:=1
+PKG_RELEASE:=$(shell git -C $(SMARTAP_SOURCE) rev-list --count HEAD 2>/dev/null || echo 1)
+SMARTAP_COMMIT:=$(shell git -C $(SMARTAP_SOURCE) describe --always --dirty --abbrev=7 --exclude='*' 2>/dev/null)
 PKG_LICENSE:=Apache-2.0
 PKG_LICENSE_FILES:=LICENSE
 
@@ -24,7 +25,7 @@ PKG_ASLR_PIE:=0
 
 GO_PKG:=smartap
 GO_PKG_BUILD_PKG:=smartap/cmd/smartapd smartap/cmd/smartap
-GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)
+GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)-r$(PKG_RELEASE)$(addprefix -g,$(SMARTAP_COMMIT))
 
 include $(INCLUDE_DIR)/package.mk
 include $(TOPDIR)/feeds/packages/lang/golang/golang-package.mk
@@ -78,8 +79,9 @@ define Package/smartap-cli
 endef
 
 define Package/smartap-cli/install
-	$(INSTALL_DIR) $(1)/usr/bin
+	$(INSTALL_DIR) $(1)/usr/bin $(1)/usr/lib/lua/prometheus-collectors
 	$(INSTALL_BIN) $(GO_PKG_BUILD_BIN_DIR)/smartap $(1)/usr/bin/
+	$(INSTALL_DATA) $(PKG_BUILD_DIR)/openwrt/files/smartap.lua $(1)/usr/lib/lua/prometheus-collectors/
 endef
 
 define Package/luci-app-smartap

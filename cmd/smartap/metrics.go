@@ -1,0 +1,14 @@
+package main
+
+import (
+	"flag"
+
+	"smartap/cmd/smartap/internal/metrics"
+)
+
+func runMetrics(env *env, args []string) error {
+	if _, err := env.parse(flag.NewFlagSet("metrics", flag.ContinueOnError), args); err != nil {
+		return err
+	}
+	return metrics.Write(env.stdout, env.ask)
+}

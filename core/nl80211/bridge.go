@@ -3,14 +3,18 @@ package nl80211
 import (
 	"fmt"
 
+	"smartap/core/model"
+
 	"golang.org/x/sys/unix"
 )
 
 // A Bridge is the bridge that an interface is a port of.
 type Bridge struct {
-	Name     string // empty if the interface is in none
-	VLANs    bool   // it filters by VLAN
-	Isolated bool   // this port cannot reach other isolated ports
+	Name     string    // empty if the interface is in none
+	VLANs    bool      // it filters by VLAN
+	Isolated bool      // this port cannot reach other isolated ports
+	Hairpin  bool      // frames may leave by the port that they came in at
+	MAC      model.MAC // the bridge's own address
 }
 
 // Bridge returns the bridge that an interface belongs to.
@@ -32,5 +36,7 @@ func readBridge(ifindex int, link func(ifindex int) (attrs, error)) (Bridge, err
 		Name:     master.string(unix.IFLA_IFNAME),
 		VLANs:    master.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_DATA).int(unix.IFLA_BR_VLAN_FILTERING) != 0,
 		Isolated: port.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_SLAVE_DATA).int(unix.IFLA_BRPORT_ISOLATED) != 0,
+		Hairpin:  port.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_SLAVE_DATA).int(unix.IFLA_BRPORT_MODE) != 0,
+		MAC:      master.mac(unix.IFLA_ADDRESS),
 	}, err
 }

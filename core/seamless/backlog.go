@@ -119,6 +119,7 @@ func (l *backlog) take() []tap.Frame {
 	defer l.mu.Unlock()
 	frames := l.takeEchoes()
 	for _, f := range l.frames {
+		f.FinishChecksum()
 		frames = append(frames, f.Frame)
 	}
 	l.frames = nil
@@ -130,6 +131,9 @@ func (l *backlog) takeEchoes() []tap.Frame {
 	defer clear(l.echoes)
 	if l.unbrake == nil {
 		return nil
+	}
+	for _, f := range l.echoes {
+		f.FinishChecksum()
 	}
 	return slices.Collect(maps.Values(l.echoes))
 }

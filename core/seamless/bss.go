@@ -3,10 +3,7 @@ package seamless
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -39,7 +36,11 @@ type bss struct {
 	policy    atomic.Pointer[policy]
 	stale     atomic.Bool // the policy must be read again
 	seenEAPOL atomic.Bool
-	guessed   atomic.Bool // it was made for a probe, and nobody has been invited
+	disproved atomic.Pointer[string] // the digest of a policy whose key a handshake did not fit
+	reserved  atomic.Bool            // it admits only its owner
+	guessed   atomic.Bool            // it was made for a probe, and nobody has been invited
+
+	renewed time.Time // belongs to upkeep; see renewUnicast
 
 	// mu guards what follows, and all that changes in a station. It is held across
 	// calls to the kernel, so that our table agrees with its own, but never while
@@ -51,18 +52,20 @@ type bss struct {
 	// it deletes them from the kernel, whoever has added them since.
 	released recent.Map[struct{}]
 	vacant   time.Time // since when it has had no client
+	sound    time.Time // when its policy last covered our clients
+	digest   string    // of the policy under which a private BSS was made
 }
 
-// follow takes up a BSS, with the stations that an earlier run left there. The
-// caller holds the builder's lock.
-func follow(ctx context.Context, e *env, k *nl80211.Client, ifi nl80211.Interface) (*bss, error) {
+// follow takes up a BSS, with the stations that an earlier run left there. digest
+// is for a private one that has just been made. The caller holds the builder's lock.
+func follow(ctx context.Context, e *env, k *nl80211.Client, ifi nl80211.Interface, digest string) (*bss, error) {
 	frames, err := e.sys.Tap(ifi.Index, tap.Filter{EtherType: eapol.EtherType})
 	if err != nil {
 		return nil, err
 	}
 	b := &bss{
 		env: e, kernel: k, eapol: frames, name: ifi.Name, index: ifi.Index, wiphy: ifi.Wiphy, bssid: ifi.MAC, ssid: ifi.SSID,
-		private: model.IsPrivateBSS(ifi.Name), stations: make(map[model.MAC]*station), vacant: time.Now(),
+		private: model.IsPrivateBSS(ifi.Name), stations: make(map[model.MAC]*station), vacant: time.Now(), sound: time.Now(), digest: digest,
 	}
 	b.tuned.Store(&ifi.Channel)
 	b.refresh(ctx)
@@ -110,7 +113,12 @@ func (b *bss) has(match func(*station) bool) bool {
 	return false
 }
 
-func (b *bss) empty() bool { return !b.has(func(*station) bool { return true }) }
+func (b *bss) anyStation() (found *station) {
+	b.has(func(st *station) bool { found = st; return true })
+	return found
+}
+
+func (b *bss) empty() bool { return b.anyStation() == nil }
 
 func (b *bss) station(mac model.MAC) *station {
 	b.mu.Lock()
@@ -138,28 +146,6 @@ func (b *bss) radio(ctx context.Context) (radio, hostapd.Status, error) {
 		err = fmt.Errorf("%s is not serving", b.name)
 	}
 	return radio{ifi.Channel, status.Modes, status.BeaconInterval}, status, err
-}
-
-// admits applies hostapd's lists of addresses, which an adoption would bypass.
-// It also reports whether there are any.
-func (b *bss) admits(ctx context.Context, mac model.MAC) (restricted bool, err error) {
-	conn, err := b.env.sys.Hostapd(b.name)
-	if err != nil {
-		return false, err
-	}
-	deny, denyErr := conn.Request(ctx, "DENY_ACL SHOW")
-	accept, err := conn.Request(ctx, "ACCEPT_ACL SHOW")
-	if err := errors.Join(denyErr, err); err != nil {
-		return false, err
-	}
-	// Each line is an address and its VLAN.
-	listed := func(list, suffix string) bool {
-		return slices.ContainsFunc(strings.Split(list, "\n"), func(line string) bool { return strings.HasPrefix(line, mac.String()+suffix) })
-	}
-	if listed(deny, "") || accept != "" && !listed(accept, " VLAN_ID=0") {
-		return true, fmt.Errorf("the address filter of %s does not admit it", b.name)
-	}
-	return deny != "" || accept != "", nil
 }
 
 // deliver sends a management frame up to tries times, on top of the radio's own,

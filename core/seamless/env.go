@@ -20,16 +20,17 @@ import (
 // An env is what the parts of a mover have in common. Each field looks after
 // its own locking.
 type env struct {
-	cfg      Config
-	sys      *system.System
-	log      logrus.FieldLogger
-	store    store
-	wake     chan struct{}
-	settings atomic.Pointer[Settings]
-	keys     keyring
-	jobs     jobs
-	bsss     registry
-	failures failures
+	cfg       Config
+	sys       *system.System
+	log       logrus.FieldLogger
+	store     store
+	wake      chan struct{}
+	settings  atomic.Pointer[Settings]
+	keys      keyring
+	jobs      jobs
+	bsss      registry
+	failures  failures
+	inventors sync.Map // by wiphy; see inventsAcks
 }
 
 // wakeUp brings the next upkeep forward.

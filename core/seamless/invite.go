@@ -58,12 +58,12 @@ func (in *inviter) probed(b *bss, response mgmt.Frame) {
 	e, mac := in.env, response.To
 	n, _ := e.network(b.ssid)
 	// A private BSS has plain WPA2, and must not tempt a client away from better.
-	if n.Style != model.PerClient || b.private || b.policy.Load().unfit != nil || response.Protects() || !e.mayDisturb(mac, b.ssid, 0) {
+	if n.Style != model.PerClient || b.private || !b.takesSiblings() || response.Protects() || !e.mayDisturb(mac, b.ssid, 0) {
 		return
 	}
 	bssid := privateBSSID(b.ssid, mac, 0)
 	known := e.bsss.find(func(b *bss) bool { return b.bssid == bssid || b.station(mac) != nil }) != nil
-	if known || b.blames(errWrongKey) || in.claimed(bssid) || !in.guesses.Allow() {
+	if known || in.claimed(bssid) || !in.guesses.Allow() {
 		return
 	}
 	e.jobs.spawn(func(ctx context.Context) { in.provide(ctx, b, mac, 0, forProbe) })
@@ -72,7 +72,7 @@ func (in *inviter) probed(b *bss, response mgmt.Frame) {
 // consider sees to a client of the ordinary BSS, whose real address is known by
 // now. The caller holds the lock of that BSS.
 func (in *inviter) consider(st *station) {
-	if st.unfit() != nil || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
+	if st.unfit() != nil || !st.bss.takesSiblings() || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
 		return
 	}
 	b, btm, cost := st.bss, st.Session.Transitions(), gate.Invitation
@@ -106,6 +106,12 @@ func (in *inviter) consider(st *station) {
 			return nil
 		})
 	})
+}
+
+// takesSiblings reports whether a private BSS beside b is worth trying for.
+func (b *bss) takesSiblings() bool {
+	p := b.policy.Load()
+	return p.unfit == nil && p.NoSibling == nil
 }
 
 var errTaken = errors.New("another client has taken the BSS")
@@ -147,7 +153,11 @@ func (in *inviter) provideAs(ctx context.Context, b *bss, mac, bssid model.MAC, 
 	defer release()
 	in.builder.mu.Lock()
 	defer in.builder.mu.Unlock()
-	return in.builder.create(ctx, b, bssid, mac, why)
+	p, err := b.grant(ctx, mac)
+	if err != nil {
+		return nil, err
+	}
+	return in.builder.create(ctx, b, p, bssid, mac, why)
 }
 
 // A claim is our intention to make a BSS. It needs the consent of every peer, so

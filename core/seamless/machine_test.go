@@ -71,8 +71,15 @@ func message(cmd uint8, list ...attr) netlink.Message {
 	return netlink.Message{Data: append([]byte{cmd, 0, 0, 0}, encode(list...)...)}
 }
 
+// link answers for a port and for its bridge alike.
 func (p *process) link(int) ([]byte, error) {
-	return encode(attr{unix.IFLA_IFNAME, "br-lan"}, attr{unix.IFLA_LINKINFO, []attr{{unix.IFLA_INFO_SLAVE_KIND, "bridge"}}}), nil
+	return call(p, 0, func(*fakeBSS) ([]byte, error) {
+		info := []attr{{unix.IFLA_INFO_SLAVE_KIND, "bridge"}}
+		if p.ap.bridge.VLANs {
+			info = append(info, attr{unix.IFLA_INFO_DATA, []attr{{unix.IFLA_BR_VLAN_FILTERING, 1}}})
+		}
+		return encode(attr{unix.IFLA_IFNAME, "br-lan"}, attr{unix.IFLA_ADDRESS, p.ap.bridge.MAC[:]}, attr{unix.IFLA_LINKINFO, info}), nil
+	})
 }
 
 type fakeNetlink struct {
@@ -119,6 +126,9 @@ func (r request) int(typ uint16) int {
 }
 
 func (ap *fakeAP) nl80211(cmd uint8, b *fakeBSS, args request) (replies []netlink.Message, _ error) {
+	if ap.before != nil {
+		ap.before(cmd, b)
+	}
 	var mac model.MAC
 	copy(mac[:], args[unix.NL80211_ATTR_MAC])
 	switch cmd {
@@ -194,6 +204,7 @@ func (s *fakeStation) message() netlink.Message {
 	flags := binary.NativeEndian.AppendUint32([]byte{0xff, 0xff, 0xff, 0xff}, uint32(s.Flags))
 	return message(unix.NL80211_CMD_NEW_STATION, attr{unix.NL80211_ATTR_MAC, s.MAC[:]}, attr{unix.NL80211_ATTR_STA_INFO, []attr{
 		{unix.NL80211_STA_INFO_STA_FLAGS, flags},
+		{unix.NL80211_STA_INFO_TID_STATS, []attr{{1, []attr{{unix.NL80211_TID_STATS_RX_MSDU, 0}, {unix.NL80211_TID_STATS_TX_MSDU, 0}}}}},
 		{unix.NL80211_STA_INFO_INACTIVE_TIME, int(time.Since(s.heard).Milliseconds())},
 		{unix.NL80211_STA_INFO_ASSOC_AT_BOOTTIME, uint64(s.AssociatedAt.Value)},
 	}})
@@ -207,7 +218,7 @@ func (ap *fakeAP) transmit(b *fakeBSS, args request) []netlink.Message {
 		c.hear(f)
 	}
 	ap.serial++
-	ap.reportSent(b, uint64(ap.serial), acked, f.Bytes())
+	ap.reportSent(b, uint64(ap.serial), acked || ap.inventsAcks, f.Bytes())
 	return []netlink.Message{message(unix.NL80211_CMD_FRAME, attr{unix.NL80211_ATTR_COOKIE, uint64(ap.serial)})}
 }
 
@@ -277,7 +288,9 @@ func (c *fakeControl) Write(cmd []byte) (int, error) {
 		if err := c.exists(); err != nil || c.closed {
 			return cmp.Or(err, net.ErrClosed)
 		}
-		c.out <- c.p.ap.hostapd(c, c.p.ap.named(c.name), strings.Fields(string(cmd)))
+		if time.Now().After(c.p.ap.stalled) {
+			c.out <- c.p.ap.hostapd(c, c.p.ap.named(c.name), strings.Fields(string(cmd)))
+		}
 		return nil
 	})
 }
@@ -291,7 +304,7 @@ func (ap *fakeAP) hostapd(c *fakeControl, b *fakeBSS, words []string) string {
 	case "STATUS":
 		return "state=ENABLED\nphy=phy0\nbeacon_int=100"
 	case "GET_CONFIG":
-		if ap.world.passphrase == "" {
+		if !strings.Contains(b.conf, "wpa=2") {
 			return fmt.Sprint("bssid=", b.MAC)
 		}
 		return fmt.Sprint("wpa=2\nkey_mgmt=WPA-PSK\nrsn_pairwise_cipher=CCMP\nbssid=", b.MAC)
@@ -299,8 +312,9 @@ func (ap *fakeAP) hostapd(c *fakeControl, b *fakeBSS, words []string) string {
 		return ap.denied
 	case "ACCEPT_ACL":
 		if words[1] == "SHOW" {
-			return ""
+			return b.accept
 		}
+		b.accept = words[2] + " VLAN_ID=0"
 	case "DEAUTHENTICATE":
 		mac, _ := model.ParseMAC(words[1])
 		delete(b.stations, mac)
@@ -318,7 +332,8 @@ func (ap *fakeAP) hostapd(c *fakeControl, b *fakeBSS, words []string) string {
 			return "FAIL"
 		}
 		_, rest, _ := strings.Cut("\n"+string(text), "\ninterface=")
-		ap.named(strings.Fields(rest)[0]).SSID = ssid
+		b = ap.named(strings.Fields(rest)[0])
+		b.SSID, b.conf = ssid, string(text)
 	case "REMOVE":
 		if b := ap.named(words[1]); b != nil {
 			b.SSID = ""

@@ -53,7 +53,8 @@ type Network struct {
 	Style   model.Style
 	MaxBSS  int // per-client BSSs on each radio
 	MaxIdle time.Duration
-	// Key returns the passphrase as it is now, or "" if the network is open.
+	// Key returns the passphrase that the operator has set, or "". Clients are held
+	// to the one in hostapd's own file; this only shows that one is expected.
 	Key func() (string, error)
 }
 

@@ -20,7 +20,7 @@ import (
 )
 
 // psk is in hex, to save deriving it in each of many worlds.
-var psk = strings.Repeat("5a", 32)
+var psk, otherPSK = strings.Repeat("5a", 32), strings.Repeat("6b", 32)
 
 // everyWay runs f in each style, open and on WPA2. f makes its worlds with open.
 func everyWay(t *testing.T, f func(t *testing.T, open func(func(*world)))) {
@@ -159,7 +159,7 @@ func TestClientThatIgnoresTheRekey(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	for why, spoil := range map[string]func(*world, *client){
 		"same association ID": func(w *world, _ *client) { w.join(1, 1) },
-		"another passphrase":  func(w *world, _ *client) { w.aps[1].passphrase = "something else"; w.aps[1].configure() },
+		"another passphrase":  func(w *world, _ *client) { w.aps[1].passphrase = otherPSK; w.aps[1].reload() },
 		"is off":              func(w *world, _ *client) { w.aps[1].Configure(Settings{}) },
 		"address filter":      func(w *world, c *client) { w.change(func() { w.aps[1].denied = c.mac.String() + " VLAN_ID=0" }) },
 		"changing channel":    func(w *world, _ *client) { _, _ = w.aps[1].Hold(w.t.Context(), []string{"wlan0"}) },

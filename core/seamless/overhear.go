@@ -36,11 +36,16 @@ func (b *bss) piece(mac model.MAC, add func(*overheard)) {
 	}
 	add(o)
 	b.joining.Put(mac, o, joinTimeout)
+	b.settle(o)
+}
+
+// settle makes what it can of a joining. The caller holds mu.
+func (b *bss) settle(o *overheard) {
 	st := o.station
 	if st == nil || o.Request == nil || o.Response == nil {
 		return
 	}
-
+	mac := st.MAC
 	st.AID = o.AID()
 	s, err := o.session(b, mac)
 	if st.Session, st.Why = s, ""; err != nil {
@@ -74,11 +79,18 @@ func (o *overheard) session(b *bss, mac model.MAC) (*session, error) {
 	}
 	terms, err := eapol.Overhear(p.pmk, eapol.Link{AP: b.bssid, Station: mac}, o.RSN(), o.message2, o.message3)
 	if errors.Is(err, eapol.ErrMIC) {
+		if !p.OtherKeys {
+			b.disproved.Store(&p.digest)
+			b.stale.Store(true)
+		}
 		return nil, errWrongKey
 	} else if err != nil {
 		return nil, err
 	}
 	s.Terms = &terms
+	if b.disproved.Swap(nil) != nil {
+		b.stale.Store(true)
+	}
 	return s, nil
 }
 
@@ -131,7 +143,13 @@ func (m *Mover) hostapdSent(b *bss, e nl80211.Event) {
 	switch response, granted := f.Grant(); {
 	case !ok:
 	case f.Subtype == mgmt.Deauth:
-		b.lingers(f.To) // its count begins again, as when a group rekey of a station that has left times out
+		// Its count begins again, as when a group rekey of a station that has left times
+		// out. It also answers any stranger so, and those must not crowd out our own.
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		if _, left := b.released.Get(f.To); left > 0 || b.stations[f.To] != nil {
+			b.released.Put(f.To, struct{}{}, hostapdLingers)
+		}
 	case granted && e.Acked:
 		b.piece(f.To, func(o *overheard) { o.Response = response })
 	case f.Subtype == mgmt.ProbeResponse && e.Acked:
@@ -163,22 +181,23 @@ func (m *Mover) joined(b *bss, mac model.MAC) {
 		return // it has gone already
 	}
 	b.piece(mac, func(o *overheard) {
-		o.station = b.track(record{MAC: mac, Joined: info.AssociatedAt.Value, Why: errUnheard.Error()})
+		o.station = b.track(unheard(info))
 	})
-	m.joinedElsewhere(b.ssid, mac, b)
-	tellPeers(m.env.cfg.Node, news{SSID: b.ssid, Station: mac, Joined: true})
+	for _, o := range m.env.bsss.all() {
+		// hostapd knows when one of its own has changed BSS.
+		o.dropIf(mac, "it has joined anew", func(st *station) bool { return o.ssid == b.ssid && o != b && st.Adopted && !st.busy() })
+	}
+	tellPeers(m.env.cfg.Node, news{SSID: b.ssid, Station: mac, Joined: true, Freq: b.channel().Freq})
 	if b.private {
 		m.env.jobs.spawn(func(ctx context.Context) { _ = b.hide(ctx, true) }) // the event tells
 	}
 }
 
-// joinedElsewhere lets go of a station that has joined the network anew, at
-// a peer or on the BSS here.
-func (m *Mover) joinedElsewhere(ssid model.SSID, mac model.MAC, here *bss) {
-	for _, b := range m.env.bsss.all() {
-		// hostapd knows when one of its own has changed BSS.
-		b.dropIf(mac, "it has joined anew", func(st *station) bool {
-			return b.ssid == ssid && b != here && !st.busy() && (here == nil || st.Adopted)
-		})
+// unheard returns the record of a station whose joining is not known, or not yet.
+func unheard(info nl80211.Station) record {
+	why := errUnheard
+	if info.Flags.Has(nl80211.MFP) {
+		why = errMFP // so joining again would not help
 	}
+	return record{MAC: info.MAC, Joined: info.AssociatedAt.Value, Why: why.Error()}
 }

@@ -19,7 +19,6 @@ import (
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/nl80211"
-	"smartap/core/seamless/internal/eapol"
 )
 
 // vacantTimeout is how long a private BSS waits for a client.
@@ -51,44 +50,45 @@ type builder struct {
 	mu wait.Mutex
 }
 
-// create has hostapd start a BSS for one client, beside the ordinary BSS of
-// its network. The caller holds mu.
-func (bd *builder) create(ctx context.Context, beside *bss, bssid, owner model.MAC, why purpose) (b *bss, err error) {
-	sys := bd.env.sys
-	bridge, err := beside.bridge()
-	if err != nil {
-		return nil, err
-	}
-	restricted, err := beside.admits(ctx, owner)
-	if err != nil {
-		return nil, err
+// create has hostapd start a BSS for one client, beside the ordinary BSS of its
+// network, which has just granted it p. The caller holds mu.
+func (bd *builder) create(ctx context.Context, beside *bss, p *policy, bssid, owner model.MAC, why purpose) (b *bss, err error) {
+	if p.NoSibling != nil {
+		return nil, p.NoSibling
 	}
 	name, err := bd.makeRoom(ctx, beside, bssid, why)
 	if err != nil {
 		return nil, err
 	}
-	lines := append(securityLines(beside.policy.Load().pmk),
-		"interface="+name, "bssid="+bssid.String(), fmt.Sprintf("ssid2=%x", string(beside.ssid)),
-		"ctrl_interface="+sys.Paths().HostapdDir, "bridge="+bridge,
+	lines := append([]string{
+		"interface=" + name, "bssid=" + bssid.String(), fmt.Sprintf("ssid2=%x", string(beside.ssid)),
+		"ctrl_interface=" + bd.env.sys.Paths().HostapdDir, "bridge=" + p.bridge.Name,
 		"wmm_enabled=1", "uapsd_advertisement_enabled=1", "max_num_sta=1", "notify_mgmt_frames=1",
 		"broadcast_deauth=0", // the client may be listening to this BSSID at another AP
-	)
-	if why == forMove {
+	}, p.Inherited...)
+	if p.WPA != 0 {
+		lines = append(lines, "wpa=2", "wpa_key_mgmt=WPA-PSK", "rsn_pairwise=CCMP", "wpa_psk="+p.pmk.Reveal())
+	}
+	if why == forMove || p.Hidden {
 		lines = append(lines, "ignore_broadcast_ssid=1")
 	}
-	if restricted {
+	reserved := why == forMove || p.filters() // hostapd does not count a moved client against max_num_sta
+	if reserved {
 		lines = append(lines, "macaddr_acl=1")
 	}
 	c := change(model.KindBSS, bssid, string(why), "start the BSS %v for %v", bssid, owner)
 	c.Holds, c.Routine = beside.holds(), why != forInvite
-	err = sys.Gate.Do(ctx, c, func() (err error) {
-		if b, err = bd.start(ctx, beside, name, bssid, lines); err != nil {
+	err = bd.env.sys.Gate.Do(ctx, c, func() (err error) {
+		if b, err = bd.start(ctx, beside, name, bssid, p.digest, lines); err != nil {
 			return err
 		}
 		b.guessed.Store(why == forProbe)
 		bd.env.cfg.Changed()
-		if restricted {
-			err = sys.Do(ctx, name, "ACCEPT_ACL ADD_MAC "+owner.String())
+		if err = b.policy.Load().unfit; err == nil && reserved {
+			err = b.reserve(ctx, owner)
+		}
+		if err != nil {
+			bd.remove(ctx, b, err.Error())
 		}
 		return err
 	})
@@ -96,7 +96,7 @@ func (bd *builder) create(ctx context.Context, beside *bss, bssid, owner model.M
 }
 
 // start has hostapd serve on a new interface. Upkeep clears away one that it does not.
-func (bd *builder) start(ctx context.Context, beside *bss, name string, bssid model.MAC, lines []string) (*bss, error) {
+func (bd *builder) start(ctx context.Context, beside *bss, name string, bssid model.MAC, digest string, lines []string) (*bss, error) {
 	k, sys := beside.kernel, bd.env.sys
 	here, status, err := beside.radio(ctx)
 	if err != nil {
@@ -119,7 +119,7 @@ func (bd *builder) start(ctx context.Context, beside *bss, name string, bssid mo
 	if ifi, err = k.Interface(ifi.Index); err != nil || !followed || ifi.SSID != beside.ssid {
 		return nil, cmp.Or(err, fmt.Errorf("hostapd accepted %s, but it is not serving", name))
 	}
-	return follow(ctx, bd.env, k, ifi)
+	return follow(ctx, bd.env, k, ifi, digest)
 }
 
 // await reports whether done became true within limit.
@@ -134,38 +134,15 @@ func await(ctx context.Context, limit time.Duration, done func() bool) bool {
 	return true
 }
 
-func securityLines(pmk *eapol.PMK) []string {
-	if pmk == nil {
-		return nil
-	}
-	return []string{"wpa=2", "wpa_key_mgmt=WPA-PSK", "rsn_pairwise=CCMP", "wpa_psk=" + pmk.Reveal()}
-}
-
-// errBridge marks a network that a further BSS cannot be joined to.
-var errBridge = errors.New("a client's own BSS could not be joined to the same network")
-
-// bridge names the bridge that b is in, if a further port would fare the same.
-func (b *bss) bridge() (string, error) {
-	switch br, err := b.kernel.Bridge(b.index); {
-	case err != nil:
-		return "", err
-	case br.Name == "":
-		return "", fmt.Errorf("%w: %s is in no bridge", errBridge, b.name)
-	case br.VLANs:
-		return "", fmt.Errorf("%w: %s filters by VLAN", errBridge, br.Name)
-	case br.Isolated:
-		return "", fmt.Errorf("%w: %s is an isolated port", errBridge, b.name)
-	default:
-		return br.Name, nil
-	}
-}
-
 // makeRoom returns the name for a further BSS on the radio of beside. A BSS that
 // nobody was invited to gives way to a client that is really there.
 func (bd *builder) makeRoom(ctx context.Context, beside *bss, bssid model.MAC, why purpose) (string, error) {
 	if old := bd.env.bsss.withBSSID(bssid); old != nil {
 		if !old.private || old.has((*station).busy) {
 			return "", fmt.Errorf("the BSSID %v is in use there", bssid)
+		}
+		if st := old.anyStation(); st != nil && why == forMove && st.present(ctx, dozeTimeout, "its BSS is wanted") {
+			return "", errJoinedHere
 		}
 		bd.remove(ctx, old, "it is left over from an earlier visit")
 	}
@@ -281,7 +258,7 @@ func (bd *builder) vacate(ctx context.Context, b *bss, after time.Duration) {
 // hide keeps other clients from trying a private BSS that is taken.
 func (b *bss) hide(ctx context.Context, hidden bool) error {
 	verb, cmd := "show", "SET ignore_broadcast_ssid 0"
-	if hidden {
+	if hidden || b.policy.Load().Hidden {
 		verb, cmd = "hide", "SET ignore_broadcast_ssid 1"
 	}
 	c := change(model.KindBSS, b.bssid, "", "%s the SSID of %v", verb, b.bssid)

@@ -84,7 +84,8 @@ type ticket struct {
 type commitment struct {
 	ticket
 	SNonce eapol.Nonce `json:"snonce"`
-	// Downlink and Uplink have a bit for each traffic identifier that may be aggregated.
+	// Downlink and Uplink have a bit for each traffic identifier that is known to
+	// be in use. The others are ended later, as a driver may not count them.
 	Downlink uint8 `json:"downlink"`
 	Uplink   uint8 `json:"uplink"`
 }
@@ -108,6 +109,7 @@ type news struct {
 	SSID    model.SSID `json:"ssid"`
 	Station model.MAC  `json:"station"`
 	Joined  bool       `json:"joined,omitempty"` // it has associated with the sender
+	Freq    int        `json:"freq,omitempty"`   // on this channel
 	Unfit   string     `json:"unfit,omitempty"`  // why the sender has given up moving it
 }
 
@@ -121,8 +123,10 @@ func tellPeers(node *peer.Node, n news) {
 
 func (m *Mover) hearNews(_ string, n news) {
 	const maxReason = 200
-	if n.Joined {
-		m.joinedElsewhere(n.SSID, n.Station, nil)
+	for _, b := range m.env.bsss.all() {
+		if st := b.station(n.Station); n.Joined && st != nil && b.ssid == n.SSID {
+			m.env.jobs.spawn(func(ctx context.Context) { st.dropIfGone(ctx, n.Freq) })
+		}
 	}
 	if n.Unfit != "" {
 		m.env.failures.add(n.Station, maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)]))

@@ -25,6 +25,8 @@ const (
 	settleTime = time.Second
 	// answerTimeout is how long a client gets to begin a handshake.
 	answerTimeout = 1500 * time.Millisecond
+	// resendAfter is when a message of the handshake is first repeated.
+	resendAfter = 100 * time.Millisecond
 	// stepTimeout is how long the target gets for a step that takes it no time.
 	stepTimeout = 300 * time.Millisecond
 	// beaconAfter is when a client that has not obeyed the action frame gets
@@ -186,6 +188,9 @@ func (st *station) unmovable() error {
 	if err := st.unfit(); err != nil || n.Style != model.PerClient || st.bss.private {
 		return err
 	}
+	if why := st.bss.policy.Load().NoSibling; why != nil {
+		return fmt.Errorf("it has no BSS of its own: %w", why)
+	}
 	return errors.New("it has no BSS of its own")
 }
 
@@ -240,8 +245,12 @@ func (d *departure) prepare(ctx context.Context) (err error) {
 	if !wait.Sleep(ctx, time.Until(st.settled)) {
 		return ctx.Err()
 	}
+	b.inventsAcks(ctx) // now, so as to lose no time later
 	var o offer
 	for {
+		if _, current := st.current(); !current {
+			return errLeft
+		}
 		if d.from, _, err = b.radio(ctx); err != nil {
 			return err
 		}
@@ -295,7 +304,7 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 	if d.pmk != nil {
 		rekey = eapol.NewRekey(d.pmk, eapol.Link{AP: b.bssid, Station: d.st.MAC}, *d.session.Terms, d.ticket.ANonce)
 		defer rekey.Close()
-		if err := d.exchange(ctx, rekey, answerTimeout); err != nil {
+		if err := d.exchange(ctx, rekey, resendAfter, answerTimeout); err != nil {
 			return fault{fmt.Errorf("it did not take up the rekey: %w", err), 1}
 		}
 		c.SNonce = rekey.SNonce()
@@ -324,7 +333,11 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 	missed.beginAtLull(switching)
 	if rekey != nil {
 		d.rekeyed = true
-		if err := d.exchange(switching, rekey, dozeTimeout); err != nil {
+		pause := resendAfter
+		if b.policy.Load().NoRetries { // the operator's guard against key reinstallation
+			pause = 2 * dozeTimeout
+		}
+		if err := d.exchange(switching, rekey, pause, dozeTimeout); err != nil {
 			return fault{fmt.Errorf("it did not finish the rekey: %w", err), 1}
 		}
 	}
@@ -332,11 +345,11 @@ func (d *departure) send(ctx context.Context, missed *backlog) error {
 }
 
 // exchange sends the next message of a handshake until the client answers it.
-func (d *departure) exchange(ctx context.Context, rekey *eapol.Rekey, limit time.Duration) error {
+func (d *departure) exchange(ctx context.Context, rekey *eapol.Rekey, pause, limit time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	b, why := d.st.bss, errors.New("no answer came")
-	for pause := 100 * time.Millisecond; ctx.Err() == nil; pause *= 2 {
+	for ; ctx.Err() == nil; pause *= 2 {
 		message, err := rekey.Next()
 		if err == nil {
 			err = b.eapol.Send(tap.NewFrame(d.st.MAC, b.bssid, eapol.EtherType, message))
@@ -428,11 +441,11 @@ func (d *departure) giveUp(ctx context.Context, cause error) error {
 		return nil
 	}
 	b, mac := d.st.bss, d.st.MAC
-	here := !d.told || b.deliver(ctx, retries, 0, mgmt.Poll(b.bssid, mac))
+	here := !d.told || d.st.inReach(ctx, retries)
 	switch {
 	case unreachable != nil && !here:
 		cause = d.peerError(unreachable) // no fault of the client's
-	case here && errors.Is(cause, errIgnored):
+	case here && errors.Is(cause, errIgnored) && !b.inventsAcks(ctx):
 		cause = fault{errIgnored, maxStrikes} // it heard, and stayed
 	}
 	if here && !d.rekeyed && (!d.told || d.renew(ctx) == nil) {
@@ -461,6 +474,7 @@ func (d *departure) renew(ctx context.Context) error {
 	st.bss.mu.Unlock()
 	if err == nil {
 		st.bss.delbaUplink(ctx, st.MAC, d.uplink)
+		st.bss.delbaUplink(ctx, st.MAC, ^d.uplink)
 	}
 	return err
 }

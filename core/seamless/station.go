@@ -1,6 +1,7 @@
 package seamless
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -44,6 +45,8 @@ type record struct {
 	Session *session      `json:"session,omitempty"` // nil if it cannot be moved
 	Why     string        `json:"why,omitempty"`     // why not
 	Adopted bool          `json:"adopted,omitempty"`
+	// Digest is that of the policy under which we, and not hostapd, gave it access.
+	Digest string `json:"digest,omitempty"`
 	// InDoubt is set while a move may have left the client unable to talk to us.
 	InDoubt bool `json:"in_doubt,omitempty"`
 }
@@ -85,6 +88,7 @@ func (st *station) is(info nl80211.Station) bool {
 
 // track begins a record of a station that the kernel has. The caller holds mu.
 func (b *bss) track(r record) *station {
+	r.Digest = cmp.Or(r.Digest, b.digest)
 	st := &station{record: r, bss: b, since: time.Now(), settled: time.Now().Add(settleTime)}
 	b.stations[r.MAC] = st
 	return st
@@ -161,7 +165,14 @@ func (st *station) eviction(cost gate.Cost, reason string) gate.Change {
 func (b *bss) restore() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, r := range b.env.store.load(b.index) {
+	records := b.env.store.load(b.index)
+	if b.private && b.digest == "" {
+		b.digest = "unknown" // so it goes
+		if len(records) > 0 {
+			b.digest = records[0].Digest
+		}
+	}
+	for _, r := range records {
 		st := b.track(r)
 		if _, current := st.current(); !current {
 			st.forget()

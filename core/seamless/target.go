@@ -66,13 +66,14 @@ func (t *target) prepare(ctx context.Context, p proposal) (offer, error) {
 	if err := p.Session.check(); err != nil {
 		return offer{}, err
 	}
-	b, pmk, err := t.host(p)
+	b, err := t.host(p)
 	if err != nil {
 		return offer{}, err
 	}
 	if p.Style == model.Shared {
-		if wait := max(b.makeWay(ctx, p.Station), time.Until(t.lingering)); wait > 0 {
-			return offer{Wait: wait}, nil
+		wait, err := b.makeWay(ctx, p.Station)
+		if wait = max(wait, time.Until(t.lingering)); wait > 0 || err != nil {
+			return offer{Wait: wait}, err
 		}
 	}
 	c := change(model.KindAdopt, p.Station, "a peer is handing it over", "adopt %v on %s", p.Station, b.name)
@@ -85,7 +86,7 @@ func (t *target) prepare(ctx context.Context, p proposal) (offer, error) {
 		t.env.sys.Gate.Note(c, err)
 		pass.Close()
 	}
-	a, channel, err := t.adopt(ctx, b, p, pmk)
+	a, channel, err := t.adopt(ctx, b, p)
 	if err != nil {
 		end(gate.Refuse(model.Rejected, "%v", err))
 		return offer{}, err
@@ -99,36 +100,32 @@ func (t *target) prepare(ctx context.Context, p proposal) (offer, error) {
 		end(err)
 	})
 	o := offer{Channel: channel, ANonce: a.anonce}
-	if pmk != nil {
-		o.Proof = pmk.Proof(a.anonce)
+	if a.pmk != nil {
+		o.Proof = a.pmk.Proof(a.anonce)
 	}
 	return o, nil
 }
 
 // host returns the ordinary BSS at or beside which a proposed client would be served.
-func (t *target) host(p proposal) (*bss, *eapol.PMK, error) {
+func (t *target) host(p proposal) (*bss, error) {
 	n, ok := t.env.network(p.SSID)
 	if !ok {
-		return nil, nil, fmt.Errorf("seamless handover is off for '%v' there", p.SSID)
+		return nil, fmt.Errorf("seamless handover is off for '%v' there", p.SSID)
 	}
 	if n.Style != p.Style {
-		return nil, nil, fmt.Errorf("its style for '%v' is %s", p.SSID, n.Style)
+		return nil, fmt.Errorf("its style for '%v' is %s", p.SSID, n.Style)
 	}
 	inBand := func(b *bss) bool {
 		return !b.private && b.ssid == p.SSID && b.channel().Band() == p.From.Channel.Band()
 	}
 	if t.env.bsss.find(inBand) == nil {
-		return nil, nil, fmt.Errorf("it does not serve '%v' in this band, and a channel switch cannot change band", p.SSID)
+		return nil, fmt.Errorf("it does not serve '%v' in this band, and a channel switch cannot change band", p.SSID)
 	}
 	b := t.env.bsss.find(func(b *bss) bool { return inBand(b) && (p.Style == model.PerClient || b.bssid == p.BSSID) })
 	if b == nil {
-		return nil, nil, fmt.Errorf("its BSSID for '%v' is not %v", p.SSID, p.BSSID)
+		return nil, fmt.Errorf("its BSSID for '%v' is not %v", p.SSID, p.BSSID)
 	}
-	policy := b.policy.Load()
-	if policy.unfit == nil && (policy.pmk == nil) != (p.Session.Terms == nil) {
-		return nil, nil, errors.New("the network is open on one AP and protected on the other")
-	}
-	return b, policy.pmk, policy.unfit
+	return b, nil
 }
 
 // reachable reports why a channel switch could not bring the client here.
@@ -168,51 +165,65 @@ func cochannel(peers []model.Peer, bssid model.MAC, ch model.Channel) string {
 	return ""
 }
 
+var errJoinedHere = errors.New("the client has joined there by itself")
+
 // makeWay clears away what b has left of an earlier visit by mac, and returns how
 // long hostapd will take to forget it.
-func (b *bss) makeWay(ctx context.Context, mac model.MAC) time.Duration {
+func (b *bss) makeWay(ctx context.Context, mac model.MAC) (time.Duration, error) {
 	const reason = "it is left over from an earlier visit"
 	if b.has(func(st *station) bool { return st.MAC == mac && st.busy() }) {
-		return stepTimeout
+		return stepTimeout, nil
 	}
 	if st := b.station(mac); st != nil {
+		if st.present(ctx, dozeTimeout, "a peer is handing it over") {
+			return 0, errJoinedHere
+		}
 		st.drop(ctx, reason)
 	}
-	if _, err := b.kernel.Station(b.index, mac); err == nil {
+	if info, err := b.kernel.Station(b.index, mac); err == nil && info.Inactive.Value < dozeTimeout {
+		return dozeTimeout, nil // it may be joining
+	} else if err == nil {
 		b.env.do(ctx, change(model.KindDrop, mac, reason, "drop %v from %s", mac, b.name), func() error { return b.dropFromHostapd(ctx, mac) })
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	_, wait := b.released.Get(mac)
-	return wait
+	return wait, nil
 }
 
 // adopt makes a place for a client at or beside b, and returns the channel that awaits it.
-func (t *target) adopt(ctx context.Context, b *bss, p proposal, pmk *eapol.PMK) (a *arrival, _ model.Channel, err error) {
+func (t *target) adopt(ctx context.Context, b *bss, p proposal) (a *arrival, none model.Channel, err error) {
 	here, _, err := b.radio(ctx)
-	if err == nil {
-		err = t.reachable(p, here)
+	if err != nil {
+		return nil, none, err
 	}
-	if err == nil {
-		_, err = b.admits(ctx, p.Station)
+	if err := t.reachable(p, here); err != nil {
+		return nil, none, err
 	}
-	if err == nil && p.Style == model.PerClient {
-		// Held until the BSS has its station, or it could be reaped.
-		t.builder.mu.Lock()
-		defer t.builder.mu.Unlock()
-		b, err = t.builder.create(ctx, b, p.BSSID, p.Station, forMove)
+	// Held until the station is there, so that it counts, and its BSS is not reaped.
+	t.builder.mu.Lock()
+	defer t.builder.mu.Unlock()
+	granted, err := b.grant(ctx, p.Station)
+	if err != nil {
+		return nil, none, err
+	} else if (granted.pmk == nil) != (p.Session.Terms == nil) {
+		return nil, none, errors.New("the network is open on one AP and protected on the other")
 	}
-	if err == nil && pmk != nil {
+	b.inventsAcks(ctx) // now, so as to lose no time later
+	if p.Style == model.PerClient {
+		b, err = t.builder.create(ctx, b, granted, p.BSSID, p.Station, forMove)
+	}
+	if err == nil && granted.pmk != nil {
 		err = b.unicastGroupTraffic(ctx)
 	}
 	if err == nil {
-		a, err = b.addStation(p, pmk)
+		a, err = b.addStation(p, granted)
 	}
 	return a, here.Channel, err
 }
 
 // addStation gives the kernel the station, unauthorized.
-func (b *bss) addStation(p proposal, pmk *eapol.PMK) (*arrival, error) {
+func (b *bss) addStation(p proposal, granted *policy) (*arrival, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if err := b.roomFor(p.Session.AID()); err != nil {
@@ -222,7 +233,7 @@ func (b *bss) addStation(p proposal, pmk *eapol.PMK) (*arrival, error) {
 		return nil, err
 	}
 	info, err := b.kernel.Station(b.index, p.Station)
-	st := b.track(record{MAC: p.Station, Joined: info.AssociatedAt.Value, AID: p.Session.AID(), Session: &p.Session, Adopted: true, InDoubt: true})
+	st := b.track(record{MAC: p.Station, Joined: info.AssociatedAt.Value, AID: p.Session.AID(), Session: &p.Session, Adopted: true, Digest: granted.digest, InDoubt: true})
 	if err == nil {
 		err = st.save()
 	}
@@ -232,7 +243,7 @@ func (b *bss) addStation(p proposal, pmk *eapol.PMK) (*arrival, error) {
 	}
 	st.announce()
 	a := &arrival{
-		st: st, anonce: eapol.NewNonce(), pmk: pmk, from: p.From.Channel,
+		st: st, anonce: eapol.NewNonce(), pmk: granted.pmk, from: p.From.Channel,
 		commits: make(chan commitment), keyed: make(chan error, 1), done: make(chan struct{}),
 	}
 	a.aborted, a.abort = context.WithCancel(context.Background())
@@ -278,12 +289,14 @@ func (a *arrival) run() error {
 		wait.Sleep(a.awaited, patience)
 		if a.poll(lease) {
 			b.delbaDownlink(st.MAC, c.Downlink) // in case it missed the source's word
-			a.arrived = a.authorize() == nil
+			a.arrived = a.guarded(func() error { return b.kernel.Authorize(b.index, st.Session.Station(st.MAC)) }) == nil
 		}
 	}
 	if a.arrived {
 		close(a.done)
 		b.delbaUplink(ctx, st.MAC, c.Uplink)
+		b.delbaDownlink(st.MAC, ^c.Downlink)
+		b.delbaUplink(ctx, st.MAC, ^c.Uplink)
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		st.arrival, st.InDoubt, st.settled = nil, false, time.Now().Add(settleTime)
@@ -309,36 +322,40 @@ func (a *arrival) takeCommitment() (c commitment, ok bool) {
 	case <-time.After(prepareLease):
 		return c, false
 	}
-	var err error
-	if _, current := a.st.current(); !current {
-		err = errReplaced
-	} else if b := a.st.bss; a.pmk != nil {
+	err := a.guarded(func() error {
+		if a.pmk == nil {
+			return nil
+		}
+		b := a.st.bss
 		key := a.pmk.TemporalKey(eapol.Link{AP: b.bssid, Station: a.st.MAC}, a.anonce, c.SNonce)
-		err = b.kernel.SetPairwiseKey(b.index, a.st.MAC, key)
-		clear(key)
-	}
+		defer clear(key)
+		return b.kernel.SetPairwiseKey(b.index, a.st.MAC, key)
+	})
 	a.keyed <- err
 	return c, err == nil
 }
 
-// errReplaced means that someone has begun to join here under the client's
-// address, so that the kernel's station is hostapd's, and has no key yet.
-var errReplaced = errors.New("the client has begun to join there by itself")
-
-func (a *arrival) authorize() error {
+// guarded does something to the kernel's station that must not befall another.
+// If someone begins to join here under the client's address, hostapd replaces it
+// by one that has no key yet. The kernel cannot be told which is meant, so one
+// that has come in between is deleted.
+func (a *arrival) guarded(f func() error) error {
 	st := a.st
 	if _, current := st.current(); !current {
-		return errReplaced
+		return errJoinedHere
 	}
-	return st.bss.kernel.Authorize(st.bss.index, st.Session.Station(st.MAC))
+	err := f()
+	if _, current := st.current(); !current {
+		return errors.Join(errJoinedHere, st.bss.kernel.DeleteStation(st.bss.index, st.MAC))
+	}
+	return err
 }
 
 // poll reports whether the client has come to our channel. No data may go before
 // that: a request to aggregate that it misses holds up its traffic for a second.
 func (a *arrival) poll(ctx context.Context) bool {
 	const eager = 16 // about as many as fit into a quick client's retuning
-	b := a.st.bss
-	for n := 0; !b.deliver(ctx, 1, 0, mgmt.Poll(b.bssid, a.st.MAC)); n++ {
+	for n := 0; !a.st.inReach(ctx, 1); n++ {
 		// Unanswered frames take our own clients' airtime, so slow down.
 		if ctx.Err() != nil || n >= eager && !wait.Sleep(ctx, time.Duration(min(n-eager+1, 20))*time.Millisecond) {
 			return false

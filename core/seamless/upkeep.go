@@ -23,9 +23,9 @@ const (
 	// clashTimeout is how long a busy client may share its AID with a newcomer.
 	clashTimeout = 30 * time.Second
 	// pollTime is how long a silent client is polled before it is dropped.
-	pollTime = 3 * upkeepPeriod
+	pollTime = 5 * time.Second
 	// A client that has been silent for lostTime, and has missed lostFrames in
-	// that time, has gone.
+	// that time, may have gone.
 	lostTime   = 10 * time.Second
 	lostFrames = 10
 )
@@ -42,23 +42,39 @@ func (m *Mover) upkeep(ctx context.Context) bool {
 	if m.trouble.Store(&err); err != nil {
 		return true
 	}
-	for _, b := range e.bsss.all() {
-		if p := b.policy.Load(); b.stale.Load() || p.unfit != nil || time.Since(p.read) > refreshPeriod {
-			b.refresh(ctx)
-			b.renewUnicast(ctx)
-		}
-		switch n, ok := e.network(b.ssid); {
-		case ok && (!b.private || n.Style == model.PerClient && !b.orphaned(ctx)):
-			m.tendStations(ctx, b, n)
-			m.builder.vacate(ctx, b, vacantTimeout)
-		case !b.has((*station).busy):
-			m.handBack(ctx, b, "seamless handover has ended on its BSS")
+	for _, private := range []bool{false, true} { // whose policies follow from the others'
+		for _, b := range e.bsss.all() {
+			if b.private == private {
+				m.tend(ctx, b)
+			}
 		}
 	}
 	if !wanted && len(e.bsss.all()) == 0 {
 		e.store.close()
 	}
 	return true
+}
+
+func (m *Mover) tend(ctx context.Context, b *bss) {
+	if p := b.policy.Load(); b.stale.Load() || p.unfit != nil || time.Since(p.read) > refreshPeriod {
+		b.refresh(ctx)
+	}
+	var end error
+	switch n, ok := m.env.network(b.ssid); {
+	case !ok || b.private && n.Style != model.PerClient:
+		end = errors.New("seamless handover has ended on its BSS")
+	case b.private && b.orphaned(ctx):
+		end = errors.New("hostapd has gone")
+	default:
+		if end = b.enforce(ctx); end == nil {
+			b.renewUnicast(ctx)
+			m.tendStations(ctx, b, n)
+			m.builder.vacate(ctx, b, vacantTimeout)
+		}
+	}
+	if end != nil && !b.has((*station).busy) {
+		m.handBack(ctx, b, end.Error())
+	}
 }
 
 // findBSSs follows the BSSs that have appeared, and lets go of those that have gone.
@@ -89,7 +105,7 @@ func (m *Mover) findBSSs(ctx context.Context) error {
 	for _, ifi := range all {
 		_, wanted := e.network(ifi.SSID)
 		if ifi.Type == nl80211.TypeAP && (wanted && ifi.Links == nil || model.IsPrivateBSS(ifi.Name) || recorded[ifi.Index] && ifi.SSID != "") {
-			if _, err := follow(ctx, e, k, ifi); err != nil {
+			if _, err := follow(ctx, e, k, ifi, ""); err != nil {
 				e.log.Debugf("seamless: %s: %v", model.Printable(ifi.Name), err)
 			}
 		}
@@ -99,7 +115,9 @@ func (m *Mover) findBSSs(ctx context.Context) error {
 
 // renewUnicast repeats a setting that a reload of hostapd undoes unannounced.
 func (b *bss) renewUnicast(ctx context.Context) {
-	if b.policy.Load().pmk != nil && b.has(func(st *station) bool { return st.Adopted }) {
+	const period = 20 * time.Second
+	if time.Since(b.renewed) > period && b.policy.Load().pmk != nil && b.has(func(st *station) bool { return st.Adopted }) {
+		b.renewed = time.Now()
 		c := change(model.KindBSS, b.name, "a moved client lacks the group key", "send the group traffic of %s by unicast", b.name)
 		c.Routine = true
 		b.env.do(ctx, c, func() error { return cmp.Or(b.unicastGroupTraffic(ctx), errUnseen) })
@@ -148,7 +166,7 @@ func (m *Mover) tendStations(ctx context.Context, b *bss, n Network) {
 	for _, info := range present {
 		st := b.stations[info.MAC]
 		if st == nil && info.Flags.Has(nl80211.Authorized) {
-			st = b.track(record{MAC: info.MAC, Joined: info.AssociatedAt.Value, Why: errUnheard.Error()})
+			st = b.track(unheard(info))
 		}
 		if st == nil && fit && info.Flags.Has(nl80211.Associated) && info.Inactive.Value > joinTimeout {
 			// Not hostapd's, which would have given up by now.
@@ -158,10 +176,13 @@ func (m *Mover) tendStations(ctx context.Context, b *bss, n Network) {
 		if st == nil || st.busy() || st.tended {
 			continue
 		}
+		if o, _ := b.joining.Get(st.MAC); o != nil {
+			b.settle(o) // the policy may have been out of date
+		}
 		st.measure(info)
 		switch {
 		case st.Adopted:
-			st.tendAdopted(ctx, info, n)
+			st.tendAdopted(info, n)
 		case st.Why == errUnheard.Error():
 			if st.quiet && fit && m.env.mayDisturb(st.MAC, b.ssid, gate.Disconnection) {
 				st.evict(gate.Disconnection, "it is idle, and cannot be moved until smartap has seen it join")
@@ -185,7 +206,7 @@ func (st *station) measure(info nl80211.Station) {
 	st.packets, st.looked = packets, time.Now()
 }
 
-func (st *station) tendAdopted(ctx context.Context, info nl80211.Station, n Network) {
+func (st *station) tendAdopted(info nl80211.Station, n Network) {
 	b, silent := st.bss, info.Inactive.Value
 	// hostapd hands out AIDs without regard to the stations that it does not know.
 	if !slices.ContainsFunc(slices.Collect(maps.Values(b.stations)), func(o *station) bool { return o != st && o.AID == st.AID }) {
@@ -196,17 +217,12 @@ func (st *station) tendAdopted(ctx context.Context, info nl80211.Station, n Netw
 	switch {
 	case !st.clash.IsZero() && (st.quiet || time.Since(st.clash) > clashTimeout):
 		st.evict(0, fmt.Sprintf("hostapd has given its association ID, %d, to a new client", st.AID))
-	case silent > n.MaxIdle, silent > lostTime && info.TxFailed.Value >= st.failed+lostFrames:
-		st.evict(0, "it has stopped answering")
-	case silent > n.MaxIdle-pollTime:
-		st.poll(ctx, "it has been silent") // without an answer it is dropped, as hostapd would
+	case silent > n.MaxIdle-pollTime, silent > lostTime && info.TxFailed.Value >= st.failed+lostFrames:
+		// Some drivers count each retry as a failure, so it is asked first.
+		st.tend(func(ctx context.Context) {
+			if !st.present(ctx, pollTime, "it has been silent") {
+				b.env.do(ctx, st.eviction(0, "it has stopped answering"), func() error { return st.disconnect(ctx) })
+			}
+		})
 	}
-}
-
-func (st *station) poll(ctx context.Context, reason string) {
-	c := change(model.KindAdopt, st.MAC, reason, "poll %v", st.MAC)
-	c.Routine = true
-	st.bss.env.do(ctx, c, func() error {
-		return cmp.Or(st.bss.kernel.PollStation(st.bss.index, st.MAC), gate.Unconfirmed("its answer comes later"))
-	})
 }

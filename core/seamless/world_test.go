@@ -54,15 +54,20 @@ type world struct {
 type fakeAP struct {
 	*world
 	*process
-	name       string
-	host       *peertest.Host
-	freq       int
-	passphrase string
-	maxIfaces  int
-	denied     string
-	ifaces     map[int]*fakeBSS
-	root       string // stands for /var/run
-	history    struct {
+	name        string
+	host        *peertest.Host
+	freq        int
+	passphrase  string
+	maxIfaces   int
+	denied      string
+	stalled     time.Time // hostapd answers nothing until then
+	inventsAcks bool
+	bridge      nl80211.Bridge
+	// before is called ahead of each command to the kernel.
+	before  func(cmd uint8, b *fakeBSS)
+	ifaces  map[int]*fakeBSS
+	root    string // stands for /var/run
+	history struct {
 		sync.Mutex
 		events []model.Event
 	}
@@ -71,6 +76,8 @@ type fakeAP struct {
 type fakeBSS struct {
 	nl80211.Interface
 	stations map[model.MAC]*fakeStation
+	conf     string // as hostapd has read it
+	accept   string
 	monitors []*fakeControl
 	taps     []*fakeTap
 }
@@ -105,6 +112,7 @@ func newWorld(t *testing.T, style model.Style, passphrase string, channels ...in
 			bssid[4] = byte(i)
 		}
 		ap.addIface("wlan0", bssid)
+		ap.reload()
 		w.aps = append(w.aps, ap)
 		ap.boot(t.TempDir())
 	}
@@ -165,6 +173,20 @@ func (ap *fakeAP) boot(dir string) {
 	ap.t.Cleanup(p.stop)
 }
 
+// reload writes hostapd's file, with these further lines, and has hostapd read it.
+func (ap *fakeAP) reload(lines ...string) {
+	if ap.passphrase != "" {
+		lines = append(lines, "wpa=2", "wpa_psk="+ap.passphrase)
+	}
+	text := "interface=wlan0\nbasic_rates=60\n" + strings.Join(lines, "\n") + "\n"
+	ap.change(func() { ap.named("wlan0").conf = text })
+	if err := os.WriteFile(ap.confFile(), []byte(text), 0o600); err != nil {
+		ap.t.Fatal(err)
+	}
+}
+
+func (ap *fakeAP) confFile() string { return filepath.Join(ap.root, "hostapd-phy0.conf") }
+
 type failOnWrite struct{ *testing.T }
 
 func (t failOnWrite) Write(b []byte) (int, error) { t.Errorf("%s", b); return len(b), nil }
@@ -182,7 +204,7 @@ func (ap *fakeAP) outcomes(verb string) (list []model.Outcome) {
 }
 
 func (ap *fakeAP) configure() {
-	key := ap.passphrase
+	key := ap.world.passphrase
 	ap.Configure(Settings{Networks: []Network{{
 		SSID: ssid, Style: ap.style, MaxBSS: 4, MaxIdle: time.Minute, Key: func() (string, error) { return key, nil },
 	}}})
@@ -300,7 +322,10 @@ type client struct {
 	invited    int
 	received   []byte
 
-	ignoresSwitch, ignoresRekey bool
+	delbas [2]uint8 // the traffic identifiers ended, uplink and downlink
+	thirds int      // copies of message 3 that it ignored
+
+	ignoresSwitch, ignoresRekey, ignoresThird bool
 }
 
 var rsn, _ = hex.DecodeString("30140100000fac040100000fac040100000fac020000")
@@ -325,6 +350,8 @@ func (c *client) hear(f mgmt.Frame) {
 		c.freq = 0
 	case bytes.HasPrefix(f.Body, []byte{0, 4}) && !c.ignoresSwitch:
 		c.freq = model.Band2G.Freq(int(f.Body[5]))
+	case bytes.HasPrefix(f.Body, []byte{3, 2}):
+		c.delbas[f.Body[3]>>3&1] |= 1 << (f.Body[3] >> 4)
 	case bytes.HasPrefix(f.Body, []byte{10, 7}):
 		c.invitation = model.MAC(f.Body[9:])
 		c.invited++
@@ -334,6 +361,9 @@ func (c *client) hear(f mgmt.Frame) {
 func (c *client) answer(m []byte) []byte {
 	counter, anonce, snonce := binary.BigEndian.Uint64(m[9:]), m[17:49], bytes.Repeat([]byte{0xff}, 32)
 	if c.ignoresRekey {
+		return nil
+	} else if c.ignoresThird && m[5]&1 != 0 {
+		c.thirds++
 		return nil
 	} else if counter <= c.counter {
 		c.t.Errorf("the replay counter went from %d to %d", c.counter, counter)

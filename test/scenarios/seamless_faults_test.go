@@ -118,8 +118,6 @@ func TestSeamlessTargetDies(t *testing.T) {
 }
 
 // Whatever goes wrong in a move, the client ends up served by exactly one AP.
-//
-//lab:full
 func TestSeamlessFaults(t *testing.T) {
 	const shared, private = model.Shared, model.PerClient
 	for _, f := range []seamlessFault{

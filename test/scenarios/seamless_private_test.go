@@ -77,6 +77,9 @@ func TestSeamlessOwnNetworks(t *testing.T) {
 	if math.Abs(own.BeaconAirtime.Value/measured-1) > 0.25 {
 		t.Error("the report is more than a quarter out")
 	}
+	if measured > 0.004 {
+		t.Error("its beacons are slower than the ordinary BSS's")
+	}
 	out, _ := r.daemons[1].CLI("seamless")
 	r.Logf("smartap seamless:\n%s", out)
 

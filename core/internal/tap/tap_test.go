@@ -1,6 +1,7 @@
 package tap
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 	"testing"
@@ -100,4 +101,21 @@ func FuzzTCP(f *testing.F) {
 			t.Errorf("got %+v", s)
 		}
 	})
+}
+
+func TestFinishChecksum(t *testing.T) {
+	// "hi!" by UDP from 192.0.2.1:1 to 192.0.2.2:2.
+	datagram := func(checksum uint16) Frame {
+		return NewFrame(model.MAC{}, model.MAC{}, 0x0800, []byte{
+			0x45, 0, 0, 31, 0, 0, 0, 0, 64, 17, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2,
+			0, 1, 0, 2, 0, 11, byte(checksum >> 8), byte(checksum), 'h', 'i', '!',
+		})
+	}
+	const partial, whole, damaged = 0x8420, 0xf267, 0x1234
+	for before, after := range map[uint16]uint16{partial: whole, whole: whole, damaged: damaged, 0: 0} {
+		f := datagram(before)
+		if f.FinishChecksum(); !bytes.Equal(f, datagram(after)) {
+			t.Errorf("with the checksum %04x: got %x, want %04x", before, f[len(f)-5:][:2], after)
+		}
+	}
 }

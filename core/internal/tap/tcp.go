@@ -46,27 +46,39 @@ func (s Segment) selective() []byte {
 	return nil
 }
 
-// TCP reads the segment in f, if it is of an established connection and has no
-// unusual headers before it.
-func (f Frame) TCP() (Segment, bool) {
+const protoTCP, protoUDP = 6, 17
+
+// transport returns the protocol of the IP packet in f, its two addresses and
+// what follows its header. The protocol is 0 for a fragment, or anything else.
+func (f Frame) transport() (proto byte, addresses, segment []byte) {
 	const (
-		ipv4, ipv6, tcp      = 0x0800, 0x86dd, 6
-		tcpLen, flagAck      = 20, 0x10
+		ipv4, ipv6           = 0x0800, 0x86dd
 		ipv4Len, ipv6Len     = 20, 40
 		fragmentOffsetOrMore = 0x3fff
 	)
 	be, ip := binary.BigEndian, f.Payload()
 	var start, end int
 	switch {
-	case f.EtherType() == ipv4 && len(ip) >= ipv4Len && ip[9] == tcp && be.Uint16(ip[6:])&fragmentOffsetOrMore == 0:
-		start, end = 4*int(ip[0]&0x0f), int(be.Uint16(ip[2:]))
-	case f.EtherType() == ipv6 && len(ip) >= ipv6Len && ip[6] == tcp:
-		start, end = ipv6Len, ipv6Len+int(be.Uint16(ip[4:]))
+	case f.EtherType() == ipv4 && len(ip) >= ipv4Len && be.Uint16(ip[6:])&fragmentOffsetOrMore == 0:
+		proto, addresses, start, end = ip[9], ip[12:20], 4*int(ip[0]&0x0f), int(be.Uint16(ip[2:]))
+	case f.EtherType() == ipv6 && len(ip) >= ipv6Len:
+		proto, addresses, start, end = ip[6], ip[8:40], ipv6Len, ipv6Len+int(be.Uint16(ip[4:]))
 	}
-	if end > len(ip) || end-start < tcpLen {
+	if end > len(ip) || end < start {
+		return 0, nil, nil
+	}
+	return proto, addresses, ip[start:end]
+}
+
+// TCP reads the segment in f, if it is of an established connection and has no
+// unusual headers before it.
+func (f Frame) TCP() (Segment, bool) {
+	const tcpLen, flagAck = 20, 0x10
+	be := binary.BigEndian
+	proto, _, h := f.transport()
+	if proto != protoTCP || len(h) < tcpLen {
 		return Segment{}, false
 	}
-	h := ip[start:end]
 	data := 4 * int(h[12]>>4)
 	if data < tcpLen || data > len(h) || h[13]&flagAck == 0 {
 		return Segment{}, false

@@ -46,12 +46,17 @@ type Rules struct {
 type Holds = gate.Holds
 
 // A Refusal is an error that names its own outcome.
-type Refusal = gate.Refusal
+type Refusal gate.Refusal
+
+func (r *Refusal) Error() string { return r.Reason }
+
+// Unwrap gives the gate its own kind.
+func (r *Refusal) Unwrap() error { return (*gate.Refusal)(r) }
 
 // Refuse returns a [*Refusal]. An action that finds, before it has changed
 // anything, that now is not the time returns one with [model.Vetoed].
 func Refuse(o model.Outcome, format string, args ...any) error {
-	return gate.Refuse(o, format, args...)
+	return &Refusal{Outcome: o, Reason: fmt.Sprintf(format, args...)}
 }
 
 // OutcomeOf returns the outcome that err stands for.
@@ -126,10 +131,11 @@ func (a *Arbiter) Admit(s *model.Snapshot, e model.Event) error {
 		}
 	}
 	pass, err := a.gate.Open(gate.Change{Summary: e.Summary, Holds: rules.holds(s, e.Proposal), Passive: rules.Passive})
-	if err == nil {
-		a.running[subject{e.Kind, e.Subject}] = running{pass, e.Summary}
+	if err != nil {
+		return Refuse(OutcomeOf(err), "%v", err)
 	}
-	return err
+	a.running[subject{e.Kind, e.Subject}] = running{pass, e.Summary}
+	return nil
 }
 
 func (r Rules) holds(s *model.Snapshot, p model.Proposal) (h Holds) {

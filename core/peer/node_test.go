@@ -283,6 +283,31 @@ func TestReplaysChangeNothing(t *testing.T) {
 	}
 }
 
+func TestARecordedAnnouncementIsWelcomedOnce(t *testing.T) {
+	inLAN(t, func(t *testing.T, lan *peertest.LAN) {
+		a := lan.Start("a")
+		stop := record(lan, a)
+		gone := lan.Start("gone")
+		time.Sleep(time.Millisecond)
+		gone.Crash()
+		tape := slices.DeleteFunc(stop(), func(p peertest.Packet) bool { return !p.Broadcast || p.From != gone })
+		a.Crash()
+		a.Boot(peer.Config{Name: "a", Key: lan.Key})
+		time.Sleep(time.Second)
+
+		const repeats = 600
+		stop = record(lan, gone)
+		for range repeats {
+			lan.Deliver(tape[0])
+			synctest.Wait()
+		}
+		welcomes := slices.DeleteFunc(stop(), func(p peertest.Packet) bool { return p.Broadcast })
+		if counted := a.Status().Dropped.Replayed; len(welcomes) > 1 || counted != repeats-1 {
+			t.Errorf("%d welcomes; %d repeats were counted", len(welcomes), counted)
+		}
+	})
+}
+
 func TestAMessageHeldBackIsStale(t *testing.T) {
 	pair(t, func(t *testing.T, lan *peertest.LAN, a, b *peertest.Host) {
 		note.Handle(b.Node, func(_, _ string) { t.Error("it was handled") })

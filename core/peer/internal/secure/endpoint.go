@@ -11,6 +11,7 @@
 package secure
 
 import (
+	"cmp"
 	"context"
 	"crypto/cipher"
 	"crypto/rand"
@@ -33,6 +34,7 @@ const (
 
 	maxSessions = 512
 	welcomeRate = 256 // a second; recordings can provoke welcomes
+	maxWelcomed = 512
 	firstKnock  = 20 * time.Millisecond
 )
 
@@ -73,6 +75,7 @@ type Endpoint struct {
 	sessions map[Run]*session
 	byAddr   map[netip.AddrPort]*session // the run last heard at each address
 	met      chan struct{}               // closed when byAddr changes
+	welcomed map[Run]*window             // the stamps that were answered
 }
 
 // A session is what we know of a run that has proved itself fresh.
@@ -95,6 +98,7 @@ func New(conn Conn, cfg Config) *Endpoint {
 		sessions: make(map[Run]*session),
 		byAddr:   make(map[netip.AddrPort]*session),
 		met:      make(chan struct{}),
+		welcomed: make(map[Run]*window),
 	}
 	rand.Read(e.self.Run[:])
 	e.aead = newAEAD(cfg.Secret, e.self.Run)
@@ -129,10 +133,10 @@ func (e *Endpoint) receive(b []byte) Fault {
 	switch {
 	case fault == Stale && d.typ == typeData:
 		// Perhaps we have restarted and the sender has yet to learn it.
-		e.answer(typeWelcome, &d)
+		e.welcome(&d)
 	case fault != noFault:
 	case d.typ == typeKnock, d.typ == typeAnnounce && (!known || !e.cfg.Member(d.from.ID)):
-		e.answer(typeWelcome, &d)
+		return e.welcome(&d)
 	case d.typ == typeWelcome:
 		e.answer(typeThanks, &d)
 		e.cfg.Welcomed(d.from)
@@ -188,12 +192,35 @@ func (e *Endpoint) admit(d *datagram) (known bool, _ Fault) {
 	return known, noFault
 }
 
+// welcome answers d, unless that would be too much. A sender never repeats a
+// stamp, so one that was welcomed before comes from a recording, which
+// must not use up the welcomes of others.
+func (e *Endpoint) welcome(d *datagram) Fault {
+	e.mu.Lock()
+	w := cmp.Or(e.welcomed[d.from.Run], new(window))
+	replayed := w.seen(d.stamp)
+	send := !replayed && e.welcomes.Allow()
+	if send {
+		if len(e.welcomed) >= maxWelcomed {
+			clear(e.welcomed)
+		}
+		w.add(d.stamp)
+		e.welcomed[d.from.Run] = w
+	}
+	e.mu.Unlock()
+	if send {
+		e.answer(typeWelcome, d)
+	}
+	if replayed {
+		return Replayed
+	}
+	return noFault
+}
+
 // answer replies to d without any state: echoing its stamp shows its sender
 // that the reply is fresh. A lost answer is asked for again.
 func (e *Endpoint) answer(typ byte, d *datagram) {
-	if typ != typeWelcome || e.welcomes.Allow() {
-		_ = e.write(d.from.Addr, datagram{typ: typ, to: d.from.Run, toStamp: d.stamp})
-	}
+	_ = e.write(d.from.Addr, datagram{typ: typ, to: d.from.Run, toStamp: d.stamp})
 }
 
 func (e *Endpoint) write(addr netip.AddrPort, d datagram) error {

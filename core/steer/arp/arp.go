@@ -4,8 +4,9 @@
 // carrier comes back before the keys are in place, so the first ARP request is
 // lost, and the next follows a second later. The old AP therefore notes which
 // addresses the client is sending to, and the new AP answers the lost request.
-// A client is only ever told what it believed a moment before, and nothing is
-// sent to anyone else.
+// A client is told of the addresses that it sent to a moment before. Its packets
+// do not name its gateway, so that is the one address which the AP has for the
+// gateway's MAC in the client's subnet. Nothing is sent to anyone else.
 package arp
 
 import (
@@ -91,35 +92,45 @@ func (e Entry) valid() bool {
 	return unicast(e.Client) && unicast(e.Addr) && e.Addr != e.Client && !e.MAC.IsGroup() && !e.MAC.IsZero()
 }
 
-// nextHops turns destinations into entries. A packet for the Internet names the
-// gateway only by its MAC, so that is looked up among hosts. A private
-// destination may be on the link itself, and the client ignores it if it is not.
-func nextHops(seen, hosts []Entry) (entries []Entry) {
-	add := func(e Entry) {
+// hosts is what an AP knows of its networks.
+type hosts struct {
+	known   []Entry
+	subnets []netip.Prefix
+}
+
+// nextHops turns destinations into entries. A packet for another subnet names the
+// gateway only by its MAC, so that is looked up among the hosts. Where the subnet
+// is unknown, a destination may be on the link, and the client ignores it if not.
+func nextHops(seen []Entry, h hosts) (entries []Entry) {
+	for _, e := range seen {
+		if i := slices.IndexFunc(h.subnets, func(p netip.Prefix) bool { return p.Contains(e.Client) }); i >= 0 && !h.subnets[i].Contains(e.Addr) {
+			e.Addr = h.only(e.MAC, h.subnets[i])
+		}
 		if e.valid() && len(entries) < MaxEntries && !slices.Contains(entries, e) {
 			entries = append(entries, e)
-		}
-	}
-	for _, e := range seen {
-		known := false
-		for _, h := range hosts {
-			if h.MAC == e.MAC {
-				known = true
-				add(Entry{e.Client, h.Addr, e.MAC})
-			}
-		}
-		if !known || e.Addr.IsPrivate() {
-			add(e)
 		}
 	}
 	return entries
 }
 
+// only returns the address of mac in subnet, if it has just one.
+func (h hosts) only(mac model.MAC, subnet netip.Prefix) (addr netip.Addr) {
+	for _, e := range h.known {
+		if e.MAC == mac && subnet.Contains(e.Addr) && e.Addr != addr {
+			if addr.IsValid() {
+				return netip.Addr{}
+			}
+			addr = e.Addr
+		}
+	}
+	return addr
+}
+
 // knownHosts returns this machine's addresses, since it may be the gateway, and
 // its own ARP cache. What cannot be read is left out.
-func knownHosts() []Entry {
+func knownHosts() hosts {
 	table, _ := os.ReadFile("/proc/net/arp")
-	hosts := parseTable(table)
+	h := hosts{known: parseTable(table)}
 	interfaces, _ := net.Interfaces()
 	for _, ifi := range interfaces {
 		if len(ifi.HardwareAddr) != len(model.MAC{}) {
@@ -128,23 +139,23 @@ func knownHosts() []Entry {
 		addrs, _ := ifi.Addrs()
 		for _, a := range addrs {
 			if prefix, err := netip.ParsePrefix(a.String()); err == nil {
-				hosts = append(hosts, Entry{Addr: prefix.Addr(), MAC: model.MAC(ifi.HardwareAddr)})
+				h.known, h.subnets = append(h.known, Entry{Addr: prefix.Addr(), MAC: model.MAC(ifi.HardwareAddr)}), append(h.subnets, prefix)
 			}
 		}
 	}
-	return hosts
+	return h
 }
 
-func parseTable(table []byte) (hosts []Entry) {
+func parseTable(table []byte) (known []Entry) {
 	for line := range bytes.Lines(table) {
 		if f := strings.Fields(string(line)); len(f) > 3 {
 			addr, badAddr := netip.ParseAddr(f[0])
 			if mac, badMAC := model.ParseMAC(f[3]); badAddr == nil && badMAC == nil {
-				hosts = append(hosts, Entry{Addr: addr, MAC: mac})
+				known = append(known, Entry{Addr: addr, MAC: mac})
 			}
 		}
 	}
-	return hosts
+	return known
 }
 
 // Remind sends client an ARP reply for each entry, straight out of an interface

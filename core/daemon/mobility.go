@@ -20,7 +20,7 @@ type mobilityPart struct{ steerer *steer.Steerer }
 
 func (d *Daemon) wireMobility() {
 	d.steerer = steer.New(steer.Config{
-		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, Reported: d.neighbors.Reported,
+		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, Reported: d.neighbors.Reported, ESS: d.ess,
 	})
 	d.steerer.SetSeamless(d.mover)
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })

@@ -2,10 +2,12 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"smartap/core/api"
 	"smartap/core/config"
+	"smartap/core/internal/ess"
 	"smartap/core/internal/system"
 	"smartap/core/model"
 	"smartap/core/neighbor"
@@ -20,11 +22,17 @@ const enableTimeout = 2 * time.Second
 type peersPart struct {
 	node      *peer.Node
 	neighbors *neighbor.Cache
+	ess       *ess.Service
 }
 
 func (d *Daemon) wirePeers() {
 	d.node = peer.New(peer.Config{Name: d.settings().Main.Name, Version: d.opts.Version, Clock: d.clock, Log: d.log})
-	d.neighbors = neighbor.New(neighbor.Config{Node: d.node, Clock: d.clock, Log: d.log, Style: d.styleOf})
+	d.ess = ess.New(ess.Config{
+		System: d.sys, Node: d.node, Snapshot: d.loop.Snapshot, Wireless: d.monitor.Wireless,
+		Excludes: func(ssid model.SSID) bool { return slices.Contains(d.settings().Mobility.ExcludeSSIDs, ssid) },
+		Steers:   func() bool { return d.settings().Measures("mobility") },
+	})
+	d.neighbors = neighbor.New(neighbor.Config{Node: d.node, Clock: d.clock, Log: d.log, Style: d.styleOf, Local: d.ess.BSS, Uplinks: d.ess.Uplinks})
 	keeper := neighbor.NewKeeper(neighbor.KeeperConfig{
 		Cache:   d.neighbors,
 		Control: func(iface string) (neighbor.Control, error) { return d.sys.Hostapd(iface) },
@@ -36,15 +44,18 @@ func (d *Daemon) wirePeers() {
 	})
 	d.onReload(func(c *config.Config) {
 		d.node.Configure(c.Main.Name, c.Peers.Key, d.sys.LAN(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)
+		d.ess.Reread()
 	})
 
-	d.monitor.Contribute(func(s *model.Snapshot) { s.Name, s.Peers = d.node.Self().Name, d.neighbors.Peers() })
+	d.monitor.Contribute(d.neighbors.Contribute)
+	d.monitor.Contribute(d.ess.Contribute)
 	d.sys.On(system.Restarted, func(e system.Event) { keeper.Attached(e.Iface) })
 	d.sys.On(system.Joined, func(e system.Event) { d.neighbors.Joined(e.Iface, e.Station) })
 	d.sys.On(system.Left, func(e system.Event) { d.neighbors.Left(e.Iface, e.Station) })
 	d.loop.OnTurn(keeper.Observe)
 
 	d.task("peers", d.node.Run)
+	d.task("ess", d.ess.Run)
 	d.task("neighbours", d.neighbors.Run)
 	d.task("802.11k", keeper.Run)
 	d.method(api.View("peers", func() api.Peers {

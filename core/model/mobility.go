@@ -2,13 +2,22 @@ package model
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 )
+
+// The changes that steering makes without a proposal.
+const (
+	KindAdvertise Kind = "advertise" // a BSS began or ceased to advertise 802.11v
+	KindSolicit   Kind = "solicit"   // a client was sent a BTM request only to make it scan
+)
+
+// HostsBehind is the [Station.Infrastructure] of one that bridges or relays for others.
+const HostsBehind = "it has other hosts behind it"
 
 // Mobility is what the monitor knows about where stations could go.
 type Mobility struct {
 	Clients []Client `json:"clients"`
+	// Differences says where BSSs of one SSID are not, or may not be, one network.
+	Differences []Difference `json:"differences,omitempty"`
 }
 
 // Client returns the entry of the station mac, or nil.
@@ -83,39 +92,6 @@ func (s *Snapshot) Peer(name string) *Peer {
 	return find(s.Peers, func(p *Peer) bool { return p.Name == name })
 }
 
-// Targets lists the other BSSs that offer the network of st: our own, and then
-// those of the peers that are alive, near or far.
-func (s *Snapshot) Targets(st *Station) []Target {
-	home := s.BSS(st.Iface)
-	if home == nil {
-		return nil
-	}
-	var targets []Target
-	for _, r := range s.Radios {
-		for _, b := range r.BSSs {
-			if r.Up && r.Name != st.Radio && b.SSID == st.SSID && home.Security.meets(b.Security.KeyMgmt) {
-				targets = append(targets, Target{s.Name, b.BSSID, r.Channel})
-			}
-		}
-	}
-	for _, p := range s.Peers {
-		for _, r := range p.Radios {
-			for _, b := range r.BSS {
-				if p.Alive && b.SSID == st.SSID && home.Security.meets(strings.Fields(b.Security)) {
-					targets = append(targets, Target{p.Name, b.BSSID, r.Channel})
-				}
-			}
-		}
-	}
-	return targets
-}
-
-// meets reports whether some client could use both s and keyMgmt.
-func (s Security) meets(keyMgmt []string) bool {
-	return len(s.KeyMgmt)+len(keyMgmt) == 0 ||
-		slices.ContainsFunc(keyMgmt, func(k string) bool { return slices.Contains(s.KeyMgmt, k) })
-}
-
 // A Policy is a motive for moving a station.
 type Policy string
 
@@ -155,6 +131,9 @@ func (m *Move) String() string {
 // in [Client.Candidates].
 type Listen struct {
 	Station MAC `json:"station"`
+	// Walking says that the station is on its way from here. If it makes no beacon
+	// reports, that is worth a BTM request to make it scan.
+	Walking bool `json:"walking,omitempty"`
 }
 
 // Kind implements [Action].

@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/time/rate"
 
+	"smartap/core/internal/ess"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -22,7 +23,7 @@ const (
 	clientTime  model.Seconds = 7 * 24 * 60 * 60
 )
 
-// Config describes a Cache. All fields are required.
+// Config describes a Cache. All fields are required but Local and Uplinks.
 type Config struct {
 	Node  *peer.Node
 	Clock model.Clock
@@ -30,6 +31,9 @@ type Config struct {
 	// Style returns the style of a seamless network, and "" for any other. Such
 	// a network moves its clients itself, and gets no 802.11k list.
 	Style func(model.SSID) model.Style
+	// Local and Uplinks are those of [ess.Service].
+	Local   func(iface string) ess.BSS
+	Uplinks func() []model.MAC
 }
 
 // A Cache holds what this AP knows of its peers. It is safe for concurrent use,
@@ -76,6 +80,12 @@ type site struct {
 
 // New returns an empty cache, and registers its messages with the node.
 func New(cfg Config) *Cache {
+	if cfg.Local == nil {
+		cfg.Local = func(string) ess.BSS { return ess.BSS{} }
+	}
+	if cfg.Uplinks == nil {
+		cfg.Uplinks = func() []model.MAC { return nil }
+	}
 	c := &Cache{
 		cfg:       cfg,
 		wake:      make(chan struct{}, 1),

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"smartap/core/internal/ess"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -17,7 +18,7 @@ import (
 const describeMethod peer.Method[description, struct{}] = "neighbor.describe/1"
 
 const (
-	// With these bounds a description fits in one message.
+	// With these bounds a description fits in one message, if need be without terms.
 	maxRadios    = 8
 	maxBSS       = 48
 	maxNeighbors = 64
@@ -38,6 +39,8 @@ type description struct {
 	// belief alive.
 	Neighbors []model.MAC `json:"neighbors,omitempty"`
 	Found     []model.MAC `json:"found,omitempty"`
+	// Uplinks holds the addresses by which it is a client itself.
+	Uplinks []model.MAC `json:"uplinks,omitempty"`
 }
 
 type radio struct {
@@ -52,6 +55,7 @@ type bss struct {
 	Security string               `json:"security,omitempty"`
 	Shared   bool                 `json:"shared,omitempty"`
 	Report   model.NeighborReport `json:"report"`
+	Terms    ess.Terms            `json:"terms,omitzero"`
 }
 
 // An outbox is what one peer has been told.
@@ -64,10 +68,10 @@ type outbox struct {
 }
 
 // ownRadios describes what we serve.
-func (c *Cache) ownRadios() []radio {
+func (c *Cache) ownRadios(s *model.Snapshot) []radio {
 	var radios []radio
 	room := maxBSS
-	for _, r := range c.snap.Radios {
+	for _, r := range s.Radios {
 		if !r.Up || len(radios) == maxRadios {
 			continue
 		}
@@ -78,7 +82,7 @@ func (c *Cache) ownRadios() []radio {
 			}
 			room--
 			report := wnm.NeighborReport(b.BSSID, r.Channel, c.reports[b.BSSID])
-			out.BSS = append(out.BSS, bss{b.BSSID, b.SSID, strings.Join(b.Security.KeyMgmt, " "), c.cfg.Style(b.SSID) == model.Shared, report})
+			out.BSS = append(out.BSS, bss{b.BSSID, b.SSID, strings.Join(b.Security.KeyMgmt, " "), c.cfg.Style(b.SSID) == model.Shared, report, c.cfg.Local(b.Iface).Terms})
 		}
 		radios = append(radios, out)
 	}
@@ -93,7 +97,7 @@ func (c *Cache) share(ctx context.Context, wg *sync.WaitGroup) {
 	near := c.ranked(v, false)
 	near = near[:min(len(near), maxNeighbors)]
 
-	d := description{Run: c.cfg.Node.Self().Run, Seq: c.self.Seq, Radios: c.ownRadios()}
+	d := description{Run: c.cfg.Node.Self().Run, Seq: c.self.Seq, Radios: c.ownRadios(c.snap), Uplinks: c.cfg.Uplinks()}
 	for _, e := range near {
 		d.Neighbors = append(d.Neighbors, e.ID)
 		if e.found(v.now) != nil {
@@ -118,6 +122,9 @@ func (c *Cache) share(ctx context.Context, wg *sync.WaitGroup) {
 
 func (c *Cache) deliver(ctx context.Context, e *entry, to peer.Member, d description) {
 	_, err := describeMethod.Call(ctx, c.cfg.Node, to.Name, d)
+	if errors.Is(err, peer.ErrTooLarge) {
+		_, err = describeMethod.Call(ctx, c.cfg.Node, to.Name, d.withoutTerms())
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e.sending = false
@@ -131,6 +138,20 @@ func (c *Cache) deliver(ctx context.Context, e *entry, to peer.Member, d descrip
 	default:
 		e.retry = c.cfg.Clock() + retryTime
 	}
+}
+
+// withoutTerms is for an AP with dozens of BSSs. Its terms are still compared
+// before each move.
+func (d description) withoutTerms() description {
+	d.Radios = slices.Clone(d.Radios)
+	for i := range d.Radios {
+		r := &d.Radios[i]
+		r.BSS = slices.Clone(r.BSS)
+		for j := range r.BSS {
+			r.BSS[j].Terms = ess.Terms{}
+		}
+	}
+	return d
 }
 
 func (c *Cache) serveDescription(_ context.Context, from string, d description) (struct{}, error) {

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -55,7 +56,38 @@ func Diagnose(s *model.Snapshot, status peer.Status) []model.Finding {
 		}
 		duplicates(&r, s, &p)
 	}
+	roaming(&r, s)
 	return r.Findings
+}
+
+// roaming reports where clients cannot go from one BSS to another.
+func roaming(r *doctor.Report, s *model.Snapshot) {
+	shared := make(map[string]bool) // the peers that have an SSID of ours
+	for _, radio := range s.Radios {
+		for _, b := range radio.BSSs {
+			for _, to := range s.Siblings(b.Iface) {
+				shared[to.Peer] = true
+				why := model.Obstacle(b.Security.KeyMgmt, to.KeyMgmt, to.Mismatches, nil)
+				text := fmt.Sprintf("clients of '%v' are not sent to %s on channel %v: %s", b.SSID, to.Peer, to.Channel, why.Reason())
+				switch why {
+				case model.MismatchCredentials:
+					r.Warn("peers.other_credentials", "give both the same option key, and the same wifi-station sections, in /etc/config/wireless", "%s", text)
+				case model.MismatchKeyMgmt:
+					r.Warn("peers.other_security", "give both the same option encryption in /etc/config/wireless", "%s", text)
+				case model.MismatchLAN:
+					r.Warn("peers.other_lan", "bridge both to the same network; if they are, give each AP an address in it", "%s", text)
+				case model.MismatchFT:
+					r.Warn("peers.other_ft", "give both the same 802.11r options; with WPA3, set ft_psk_generate_local '0'", "%s", text)
+				}
+			}
+		}
+	}
+	for _, p := range s.Peers {
+		if p.Alive && len(p.Radios) > 0 && len(s.Radios) > 0 && !shared[p.Name] {
+			r.Warn("peers.no_common_ssid", "give both the same option ssid in /etc/config/wireless; capitals and spaces count",
+				"no client can roam between here and %s, which serves none of our SSIDs", p.Name)
+		}
+	}
 }
 
 // duplicates reports the BSSIDs that p and we both serve.

@@ -186,7 +186,8 @@ var errOff = errors.New("802.11k is off")
 // sync makes our entries in hostapd's list equal b.want, and leaves alone those
 // that somebody else has made for APs outside the group.
 func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
-	if len(b.want) == 0 && len(b.set) == 0 && !k.cfg.Cache.hasPeers() {
+	local := k.cfg.Cache.cfg.Local(iface)
+	if len(b.want) == 0 && len(b.set) == 0 && (!k.cfg.Cache.hasPeers() || local.Excluded || local.No11k) {
 		return nil
 	}
 	ctl, err := k.cfg.Control(iface)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
+	"strings"
 
 	"smartap/core/hostapd"
 	"smartap/core/model"
@@ -49,7 +50,8 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 	// Without a monitor radio we learn of neighbours from clients, who would
 	// never find one that the list leaves out.
 	deaf := !slices.ContainsFunc(c.snap.Radios, func(r model.Radio) bool { return r.Source == model.SourceMonitor })
-	ranked, own := c.ranked(v, deaf || len(v.hops) == 0), c.ownRadios()
+	ranked := c.ranked(v, deaf || len(v.hops) == 0)
+	own := c.own(c.snap)
 
 	lists := make(map[string][]hostapd.Neighbor)
 	for _, r := range c.snap.Radios {
@@ -57,13 +59,16 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 			if !r.Up || c.cfg.Style(b.SSID) != "" {
 				continue
 			}
-			list := appendMatches(nil, b, own, maxListed)
+			list := c.appendMatches(nil, b, own, maxListed)
 			for _, e := range ranked {
 				if v.hops[e.ID] == 1 {
-					list = appendMatches(list, b, e.about.Radios, maxListed)
+					list = c.appendMatches(list, b, e, maxListed)
 				} else {
-					list = appendMatches(list, b, e.about.Radios, shortList)
+					list = c.appendMatches(list, b, e, shortList)
 				}
+			}
+			if local := c.cfg.Local(b.Iface); local.Excluded || local.No11k {
+				list = nil
 			}
 			lists[b.Iface] = list
 		}
@@ -71,13 +76,13 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 	return lists
 }
 
-// appendMatches adds to list those BSSs of radios that a client of from could
-// move to, higher bands first.
-func appendMatches(list []hostapd.Neighbor, from model.BSS, radios []radio, limit int) []hostapd.Neighbor {
-	for _, r := range slices.SortedStableFunc(slices.Values(radios), func(a, b radio) int { return b.Channel.Freq - a.Channel.Freq }) {
+// appendMatches adds to list those BSSs of e that a client of from could move
+// to, higher bands first.
+func (c *Cache) appendMatches(list []hostapd.Neighbor, from model.BSS, e *entry, limit int) []hostapd.Neighbor {
+	for _, r := range slices.SortedStableFunc(slices.Values(e.about.Radios), func(a, b radio) int { return b.Channel.Freq - a.Channel.Freq }) {
 		for _, b := range r.BSS {
 			if len(list) < limit && b.SSID == from.SSID && b.BSSID != from.BSSID && !b.Shared &&
-				(b.Security == "") == (len(from.Security.KeyMgmt) == 0) &&
+				model.Obstacle(from.Security.KeyMgmt, strings.Fields(b.Security), c.compare(from, e, b), nil) == "" &&
 				!slices.ContainsFunc(list, func(n hostapd.Neighbor) bool { return n.BSSID == b.BSSID }) {
 				list = append(list, hostapd.Neighbor{BSSID: b.BSSID, SSID: b.SSID, Report: b.Report})
 			}

@@ -251,6 +251,15 @@ func TestALiveAssociationIsKept(t *testing.T) {
 			st := a.associate(phone, 0)
 			s.change(func() { st.heard = s.clock() })
 		},
+		"it talks on, and then pauses": func(s *site, a, b *ap) {
+			b.cache.Joined("wlan0", phone)
+			s.wait(4 * time.Second)
+			s.change(func() { a.stations[0].heard = s.clock() })
+		},
+		"its address is used on an open BSS of that name": func(s *site, _, b *ap) {
+			s.change(func() { b.bss[0].Security = model.Security{} })
+			b.associate(phone, 0)
+		},
 		"its address is used on the guest network": func(_ *site, _, b *ap) { b.associate(phone, 1) },
 		"another device with its address joins":    func(_ *site, _, b *ap) { b.cache.Joined("wlan0", phone) },
 	} {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -28,10 +29,12 @@ const (
 	leftTime model.Seconds = 30
 	// roamTime is the longest silence after which that is evidence of nearness.
 	roamTime model.Seconds = 10
-	// An association is dropped once the station has been elsewhere and silent
-	// here for quietTime. If that has not happened by staleTime, it is kept.
+	// An association is dropped quietTime after news that the station is
+	// elsewhere, unless we have heard it since. The news is kept for staleTime.
 	quietTime model.Seconds = 1
 	staleTime model.Seconds = 10
+	// slack allows for the time that a snapshot takes, and for the kernel's ticks.
+	slack model.Seconds = 0.1
 	// newTime is the age up to which an association in a snapshot is news.
 	newTime model.Seconds = 3
 )
@@ -60,6 +63,8 @@ type sighting struct {
 	at    model.Seconds
 	bssid model.MAC
 	here  bool // with this AP
+	// peer is where, if not here.
+	peer *entry
 }
 
 // OnRoam has fn called when a station that is or was lately ours associates
@@ -97,7 +102,7 @@ func (c *Cache) findArrivals() {
 }
 
 func (c *Cache) arrive(j joined) {
-	c.sight(j, true) // it may have come from another of our radios
+	c.sight(j, nil) // it may have come from another of our radios
 	if len(c.joins) < cap(c.joins) && c.pace.Allow() {
 		c.joins <- j
 	}
@@ -116,11 +121,11 @@ func (c *Cache) Left(iface string, sta model.MAC) {
 	}
 }
 
-func (c *Cache) sight(j joined, here bool) {
+func (c *Cache) sight(j joined, at *entry) {
 	v := visit{j.Station, j.SSID}
 	delete(c.left, v)
 	if _, ok := c.sightings[v]; ok || len(c.sightings) < maxVisits {
-		c.sightings[v] = sighting{c.cfg.Clock(), j.BSSID, here}
+		c.sightings[v] = sighting{c.cfg.Clock(), j.BSSID, at == nil, at}
 	}
 }
 
@@ -132,7 +137,7 @@ func (c *Cache) announce(ctx context.Context, wg *sync.WaitGroup, j joined) {
 	var near, guesses []*entry
 	for _, e := range c.entries {
 		switch {
-		case !e.Alive || !e.about.serves(j.SSID):
+		case !e.Alive || e.about.named(j.SSID) == nil:
 		case v.hops[e.ID] == 1:
 			near = append(near, e)
 		default:
@@ -157,12 +162,6 @@ func (c *Cache) announce(ctx context.Context, wg *sync.WaitGroup, j joined) {
 	}
 }
 
-func (d *description) serves(ssid model.SSID) bool {
-	return slices.ContainsFunc(d.Radios, func(r radio) bool {
-		return slices.ContainsFunc(r.BSS, func(b bss) bool { return b.SSID == ssid })
-	})
-}
-
 func (e *entry) countRoam(now model.Seconds) {
 	e.roams++
 	e.roamed = now + clientTime
@@ -182,7 +181,7 @@ func (c *Cache) serveJoined(_ context.Context, from string, j joined) (roamed, e
 	if direct {
 		e.countRoam(c.cfg.Clock())
 	}
-	c.sight(j, false)
+	c.sight(j, e)
 	listeners := c.onRoam
 	c.mu.Unlock()
 
@@ -210,8 +209,9 @@ func (c *Cache) silence(j joined) (model.Seconds, bool) {
 }
 
 // abandoned returns the associations whose stations have gone elsewhere. The
-// news could have crossed with a station on its way back, so it is believed
-// only when the radio agrees.
+// news could have crossed with a station on its way back, or be of another device
+// with its address. So it is believed only when the radio agrees, and when
+// joining there took the same secret as joining here.
 func (c *Cache) abandoned() []model.Station {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -219,10 +219,24 @@ func (c *Cache) abandoned() []model.Station {
 	for _, st := range c.snap.Stations {
 		s, ok := c.sightings[visit{st.MAC, st.SSID}]
 		since := c.snap.Now - s.at
-		if ok && c.cfg.Style(st.SSID) == "" && st.BSSID != s.bssid && since >= quietTime &&
-			st.Inactive.Or(quietTime) >= quietTime && st.Connected.Or(since) >= since {
+		if !ok || st.BSSID == s.bssid || since < quietTime || c.cfg.Style(st.SSID) != "" || c.cfg.Local(st.Iface).Excluded {
+			continue
+		}
+		if st.Inactive.Or(0) >= since-slack && st.Connected.Or(since) >= since && c.equallyProtected(&st, s) {
 			list = append(list, st)
 		}
 	}
 	return list
+}
+
+// equallyProtected reports whether the BSS of s has the security that st joined with.
+func (c *Cache) equallyProtected(st *model.Station, s sighting) bool {
+	home, e := c.snap.BSS(st.Iface), s.peer
+	if s.here {
+		e = c.own(c.snap)
+	}
+	return home != nil && slices.ContainsFunc(e.about.named(st.SSID), func(b bss) bool {
+		return b.BSSID == s.bssid && !slices.Contains(c.compare(*home, e, b), model.MismatchCredentials) &&
+			model.Obstacle(home.Security.KeyMgmt, strings.Fields(b.Security), nil, st) == ""
+	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"smartap/core/hostapd"
 	"smartap/core/internal/gate"
+	"smartap/core/internal/wait"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 )
@@ -26,6 +27,8 @@ const (
 	reportTimeout = 700 * time.Millisecond
 	reportLull    = 60 * time.Millisecond
 	maxReports    = 32
+	// iwd ignores a request that comes within half a second of the last.
+	pace model.Seconds = 0.53
 )
 
 // reporting is what a station's answers have shown since it associated.
@@ -34,17 +37,21 @@ type reporting struct {
 	passiveOnly bool
 	unanswered  int           // rounds of beacon requests in a row
 	measured    model.Seconds // when the last of them ended
+	requested   model.Seconds // when its last request was sent
+
+	solicited model.Maybe[model.Seconds]
+	unscanned int // solicitations in a row
 }
 
 // measures reports whether st may be sent beacon requests.
-func (c *client) measures(now model.Seconds, st *model.Station) bool {
-	return c.able.Or(st.Abilities.BeaconReport.Or(true)) && (c.unanswered < maxUnanswered || now-c.measured > askAgain)
+func (s *Steerer) measures(now model.Seconds, st *model.Station, c *client) bool {
+	return c.able.Or(st.Abilities.BeaconReport.Or(true)) && !s.cfg.ESS.BSS(st.Iface).No11k && (c.unanswered < maxUnanswered || now-c.measured > askAgain)
 }
 
 // mayMeasure reports whether a round may include beacon requests.
 func (s *Steerer) mayMeasure(now model.Seconds, r *round) bool {
 	c := r.client
-	return !s.cfg.Loop.Gate().Observing() && c.measures(now, r.station) && c.move == nil && c.rounds.Tokens() >= 1
+	return !s.cfg.Loop.Gate().Observing() && s.measures(now, r.station, c) && c.move == nil && c.rounds.Tokens() >= 1
 }
 
 // askStation has the station measure the beacons of targets. It measures ours
@@ -63,6 +70,12 @@ func (s *Steerer) askStation(ctx context.Context, r *round, targets []model.Targ
 	defer s.mu.Unlock()
 	r.client.rounds.Allow()
 	s.compare(r, reports, targets)
+	// What the APs heard will do where it has told us nothing.
+	for _, cand := range r.standby {
+		if _, ok := signalOf(reports, cand.Target); !ok && (len(reports) == 0 || !cand.Estimated) {
+			r.note(cand)
+		}
+	}
 }
 
 // measure returns what st hears of its network on freqs. Each request is for
@@ -70,7 +83,7 @@ func (s *Steerer) askStation(ctx context.Context, r *round, targets []model.Targ
 func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, freqs []int) (all []wnm.BeaconReport) {
 	events := make(chan []string, maxReports)
 	s.mu.Lock()
-	busy, passive := c.reports != nil, c.passiveOnly
+	busy, passive, paced, last := c.reports != nil, c.passiveOnly, c.Paced, c.requested
 	if !busy {
 		c.reports = events
 	}
@@ -83,7 +96,12 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 		Origin: "mobility", Kind: model.KindBeaconRequest, Subject: st.MAC.String(), Summary: fmt.Sprintf("ask %v for beacon reports", st.MAC), Routine: true,
 		Holds: gate.Holds{Radios: []string{st.Radio}, Turn: gate.Brief}, Client: st.MAC, Cost: gate.Request,
 	}, func() error {
-		for _, freq := range freqs {
+		for i := 0; i < len(freqs); i++ {
+			if paced {
+				wait.Sleep(ctx, (last + pace - s.cfg.Clock()).Duration())
+			}
+			freq, soon := freqs[i], s.cfg.Clock()-last < pace
+			last = s.cfg.Clock()
 			radar := freq >= 5260 && freq <= 5720
 			req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
 			_, err := s.cfg.Radios.Request(ctx, st.Iface, req.Command())
@@ -94,9 +112,11 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 			if err != nil {
 				return err
 			}
-			some, answered := collect(ctx, events)
-			if all = append(all, some...); !answered {
-				return errors.New("it did not answer")
+			some, err := collect(ctx, events)
+			if all = append(all, some...); errors.Is(err, errNoReport) && soon && i > 0 && !paced {
+				paced, i = true, i-1
+			} else if err != nil {
+				return err
 			}
 		}
 		return nil
@@ -104,57 +124,72 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c.reports, c.passiveOnly, c.measured = nil, passive, s.cfg.Clock()
+	c.reports, c.passiveOnly, c.measured, c.requested = nil, passive, s.cfg.Clock(), last
+	c.Paced = c.Paced || paced && err == nil
 	switch {
 	case len(all) > 0:
 		c.able, c.unanswered = model.Known(true), 0
 	case errors.Is(err, hostapd.ErrFailed), errors.Is(err, hostapd.ErrUnknownCommand):
 		c.able = model.Known(false)
+	case errors.Is(err, errRefused) && (c.able.Value || s.probes.lately(st.MAC, s.cfg.Loop.Snapshot(), c.measured)):
+		// It is busy with a scan of its own.
 	case gate.OutcomeOf(err) != model.Vetoed:
 		c.unanswered++
 	}
 	return all
 }
 
+var (
+	errRefused  = errors.New("it refused")
+	errNoReport = errors.New("it did not answer")
+)
+
 // collect reads the answer to one request.
-func collect(ctx context.Context, events <-chan []string) (reports []wnm.BeaconReport, answered bool) {
-	wait := reportTimeout
+func collect(ctx context.Context, events <-chan []string) (reports []wnm.BeaconReport, err error) {
+	timeout, err := reportTimeout, errNoReport
 	for range maxReports {
 		select {
 		case args := <-events:
-			if r, ok := wnm.ParseBeaconReport(args); ok {
-				reports = append(reports, r)
+			if wnm.Refused(args) && reports == nil {
+				return nil, errRefused
 			}
-			answered, wait = true, reportLull
-		case <-time.After(wait):
-			return reports, answered
+			if b, ok := wnm.ParseBeaconReport(args); ok {
+				reports = append(reports, b)
+			}
+			timeout, err = reportLull, nil
+		case <-time.After(timeout):
+			return reports, err
 		case <-ctx.Done():
-			return reports, false
+			return reports, ctx.Err()
 		}
 	}
-	return reports, answered
+	return reports, err
+}
+
+// signalOf returns the last signal that reports give for t.
+func signalOf(reports []wnm.BeaconReport, t model.Target) (float64, bool) {
+	for _, b := range slices.Backward(reports) {
+		if b.BSSID == t.BSSID && b.Channel == t.Channel.Number() {
+			return b.Signal, true
+		}
+	}
+	return 0, false
 }
 
 // compare makes candidates of the targets that the station reported.
 func (s *Steerer) compare(r *round, reports []wnm.BeaconReport, targets []model.Target) {
-	signal := func(t model.Target) (float64, bool) {
-		for _, b := range slices.Backward(reports) {
-			if b.BSSID == t.BSSID && b.Channel == t.Channel.Number() {
-				return b.Signal, true
-			}
-		}
-		return 0, false
-	}
-	here, measured := signal(r.home)
+	here, measured := signalOf(reports, r.home)
 	for _, t := range targets {
-		there, ok := signal(t)
+		there, ok := signalOf(reports, t)
 		if !ok {
 			continue
 		}
 		r.client.learnBand(t.Channel.Band())
 		s.cfg.Reported(t.BSSID, t.Channel, int(there))
 		if measured {
-			r.note(model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: s.cfg.Clock()})
+			cand := model.Candidate{Target: t, Gain: there - here, By: model.HeardByReport, At: s.cfg.Clock()}
+			s.sample(r, cand)
+			r.note(cand)
 		}
 	}
 }

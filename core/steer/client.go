@@ -38,6 +38,12 @@ type client struct {
 	arrived model.Seconds
 	motion  motion
 	heard   map[model.Target]model.Candidate
+	samples map[comparison]sample
+	paused  map[model.Target]pause
+	// went is the peer's BSS that it has left for, if it has.
+	went model.Target
+	// relays is when it was last seen to send for several hosts.
+	relays model.Maybe[model.Seconds]
 
 	listened model.Seconds
 	round    int           // counts listens, to take turns by
@@ -50,6 +56,7 @@ type client struct {
 // settle starts a stay at t, or ends one if t is zero.
 func (c *client) settle(t model.Target, since model.Seconds) {
 	c.at, c.arrived, c.motion, c.heard = t, since, motion{}, nil
+	c.samples, c.paused, c.went = nil, nil, model.Target{}
 	c.learnBand(t.Channel.Band())
 }
 
@@ -102,12 +109,15 @@ func (s *Steerer) follow(now model.Seconds, st *model.Station, here model.Target
 		c.settle(here, now-st.Connected.Or(0))
 	}
 	if c.at != here { // the radio has switched channels
-		c.at, c.heard = here, nil
+		c.at, c.heard, c.samples = here, nil, nil
 	}
 	if signal, ok := st.Signal.Get(); ok {
 		c.motion.observe(now, float64(signal))
 	}
 	maps.DeleteFunc(c.heard, func(_ model.Target, cand model.Candidate) bool { return now-cand.At > keepCandidate })
+	if within(c.relays, now, keepAbsent) {
+		st.Infrastructure = cmp.Or(st.Infrastructure, model.HostsBehind)
+	}
 	a := st.Abilities
 	for i, listed := range []bool{a.Band2G, a.Band5G, a.Band6G} {
 		if listed {
@@ -122,12 +132,12 @@ func (s *Steerer) describe(now model.Seconds, st *model.Station, c *client) mode
 		MAC: st.MAC, Transition: st.Abilities.BTM, Measurement: cmp.Or(c.able, st.Abilities.BeaconReport), Bands: c.Bands,
 		Seamless: s.isSeamless(st), Refusals: c.refusals(now),
 	}
-	out.Stubborn = !out.Seamless && c.unsteerable(now, st) != nil
+	out.Stubborn = !out.Seamless && s.unsteerable(now, st, c) != nil
 	if err := s.held(now, st, c); err != nil {
 		out.Held = err.Error()
 	}
 	for _, cand := range c.candidates() {
-		if err := s.returning(now, c, cand.Target); err != nil {
+		if err := s.barred(now, st, c, cand.Target); err != nil {
 			cand.Held = err.Error()
 		}
 		out.Candidates = append(out.Candidates, cand)

@@ -30,6 +30,14 @@ type history struct {
 	// Failures counts the tries since Moved, and Refusals the BTM requests among them.
 	Failures int `json:"failures"`
 	Refusals int `json:"refusals"`
+	// Returns counts the disconnections in a row that did not move it.
+	Returns int `json:"returns,omitempty"`
+	// Insist is set if it went only once it was told "disassociation imminent".
+	Insist bool `json:"insist,omitempty"`
+	// Paced is set if it answers beacon requests only with a pause between them.
+	Paced bool `json:"paced,omitempty"`
+	// Bans holds the BSSs that it could not join.
+	Bans []ban `json:"bans,omitempty"`
 	// From is the BSS that it was on before this one, and Steered is set unless
 	// it left of its own accord.
 	Steered bool         `json:"steered"`
@@ -42,6 +50,11 @@ func (h history) shifted(d model.Seconds) history {
 	h.Tries = slices.Clone(h.Tries[max(0, len(h.Tries)-maxHistory):])
 	for i := range h.Tries {
 		h.Tries[i] += d
+	}
+	h.Bans = slices.Clone(h.Bans[max(0, len(h.Bans)-maxCarried):])
+	for i := range h.Bans {
+		h.Bans[i].Until += d
+		h.Bans[i].Cause = model.Printable(h.Bans[i].Cause)
 	}
 	h.Asked.Value += d
 	h.Moved.Value += d
@@ -77,14 +90,14 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 	}
 	now := s.cfg.Clock()
 	if c.Steered = within(c.Asked, now, credit) && c.Failures > 0; c.Steered {
-		c.Moved, c.Failures = model.Known(now), 0
+		c.Moved, c.Failures, c.Returns = model.Known(now), 0, 0
 		if !within(c.Forced, now, credit) {
 			c.Refusals = 0
 		}
 	}
 	var entries []arp.Entry
 	if c.move != nil {
-		entries = c.move.arp
+		entries, c.Insist = c.move.arp, c.Insist || c.move.insisted
 		wait.Offer(c.move.arrivals, to)
 	}
 	from := c.at
@@ -94,9 +107,14 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 		s.replayARP(c.mac, to.BSSID, entries)
 		return
 	}
+	c.went = to
+	s.sendHistory(c, to, entries)
+}
+
+func (s *Steerer) sendHistory(c *client, to model.Target, entries []arp.Entry) {
 	// If this is lost, the peer starts the station's budgets afresh.
 	debt := model.SecondsOf(s.cfg.Loop.Gate().Debt(c.mac))
-	_ = historyMessage.Send(s.cfg.Node, to.Peer, transfer{c.mac, to.BSSID, c.shifted(-now), entries, debt})
+	_ = historyMessage.Send(s.cfg.Node, to.Peer, transfer{c.mac, to.BSSID, c.shifted(-s.cfg.Clock()), entries, debt})
 }
 
 const historyMessage peer.Message[transfer] = "steer.history/1"

@@ -40,8 +40,11 @@ type round struct {
 	client  *client
 	home    model.Target
 	number  int
+	walking bool
 	targets []model.Target
 	answers map[string]overheard // by peer, ours included
+	// standby holds what the APs heard of the targets that the station is asked about.
+	standby []model.Candidate
 }
 
 func (s *Steerer) listen(ctx context.Context, snap *model.Snapshot, e model.Event) (string, error) {
@@ -49,8 +52,13 @@ func (s *Steerer) listen(ctx context.Context, snap *model.Snapshot, e model.Even
 	if err != nil {
 		return "", err
 	}
-	s.askPeers(ctx, r)
-	if unheard := s.weigh(r); len(unheard) > 0 {
+	r.walking = e.Listen.Walking
+	s.askPeers(ctx, r, r.dwell())
+	switch unheard, solicit := s.weigh(r); {
+	case len(unheard) == 0:
+	case solicit:
+		s.solicit(ctx, r, unheard)
+	default:
 		s.askStation(ctx, r, unheard)
 	}
 	s.cfg.Loop.Wake()
@@ -69,7 +77,7 @@ func (s *Steerer) newRound(snap *model.Snapshot, mac model.MAC) (*round, error) 
 	c.round++
 	r := &round{
 		snap: snap, station: st, client: c, home: c.at, number: c.round, targets: snap.Targets(st),
-		answers: map[string]overheard{snap.Name: {Probes: s.probes.of(mac, snap, now)}},
+		answers: make(map[string]overheard),
 	}
 	r.narrow()
 	return r, nil
@@ -116,15 +124,20 @@ func inTurn[T any](list []T, first, others, round int) []T {
 // frames returns how many frames the station sends in a second.
 func (r *round) frames() float64 { return r.station.Traffic.Value.RxPackets }
 
-// askPeers sends the Scan Requests and gathers the responses.
-func (s *Steerer) askPeers(ctx context.Context, r *round) {
-	req := overhearRequest{Station: r.station.MAC, Channel: r.home.Channel}
+// dwell returns how long a spare radio needs to hear the station.
+func (r *round) dwell() model.Seconds {
 	switch {
 	case r.frames() >= talkative:
-		req.Dwell = shortDwell
+		return shortDwell
 	case r.frames() > 0:
-		req.Dwell = maxDwell
+		return maxDwell
 	}
+	return 0
+}
+
+// askPeers sends the Scan Requests and gathers the responses.
+func (s *Steerer) askPeers(ctx context.Context, r *round, dwell model.Seconds) {
+	req := overhearRequest{Station: r.station.MAC, Channel: r.home.Channel, BSSID: r.home.BSSID, Dwell: dwell}
 	ctx, cancel := context.WithTimeout(ctx, overhearTimeout)
 	defer cancel()
 
@@ -148,38 +161,65 @@ func (s *Steerer) askPeers(ctx context.Context, r *round) {
 }
 
 // weigh turns the answers into candidates. It returns the targets that the
-// station should be asked about instead. A peer that did not answer is not
-// among them: it may have died, and would not tell us of an arrival.
-func (s *Steerer) weigh(r *round) (unheard []model.Target) {
+// station should be asked about instead, and whether that takes a solicitation.
+// A peer that did not answer is not among them: it may have died, and would not
+// tell us of an arrival.
+func (s *Steerer) weigh(r *round) (unheard []model.Target, solicit bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, c := s.cfg.Clock(), r.client
+	r.answers[r.snap.Name] = overheard{Probes: s.probes.of(c.mac, r.snap, now)}
 	for _, answer := range r.answers {
 		for _, p := range answer.Probes {
 			c.learnBand(model.BandOf(p.Freq))
 		}
 	}
+	measure, solicit := s.mayMeasure(now, r), s.maySolicit(now, r)
 	for _, t := range r.targets {
 		answer, ok := r.answers[t.Peer]
 		if !ok {
 			continue
 		}
-		cand, heard := r.monitored(t, answer, now)
-		if heard && !cand.Estimated {
-			r.note(cand)
-			continue
+		raw, heard := r.monitored(t, answer, now)
+		cand, known := s.best(r, t, answer, now)
+		ask := measure || solicit && !heard
+		switch {
+		case answer.Listened && !answer.Signal.Known && r.frames() >= talkative: // it is out of range
+			ask = false
+		case heard && !raw.Estimated:
+			ask = ask && s.uncalibrated(r, raw) && (!r.station.Call || !s.isSeamless(r.station))
+		case heard: // a station is deaf while it measures, so in a call an estimate will do
+			ask = ask && !r.station.Call
 		}
-		outOfRange := answer.Listened && !answer.Signal.Known && r.frames() >= talkative
-		// A station is deaf while it measures, so in a call an estimate will do.
-		if !outOfRange && s.mayMeasure(now, r) && (!heard || !r.station.Call) {
+		if ask {
 			unheard = append(unheard, t)
-		} else if probed, ok := r.probed(t, answer, now); ok && (!heard || now-probed.At <= sameScan) {
-			r.note(probed)
-		} else if heard && slices.Contains(c.Bands, t.Channel.Band()) {
+		}
+		if known && ask && measure {
+			r.standby = append(r.standby, cand)
+		} else if known {
 			r.note(cand)
 		}
 	}
-	return unheard
+	return unheard, solicit
+}
+
+// best returns the best that the APs have heard of how t would serve the station.
+func (s *Steerer) best(r *round, t model.Target, answer overheard, now model.Seconds) (model.Candidate, bool) {
+	cand, heard := r.monitored(t, answer, now)
+	if heard {
+		cand = s.correct(r, cand)
+	}
+	probed, ok := r.probed(t, answer, now)
+	if ok {
+		probed = s.correct(r, probed)
+	}
+	switch {
+	case heard && !cand.Estimated:
+		return cand, true
+	case ok && (!heard || now-probed.At <= sameScan):
+		return probed, true
+	}
+	return cand, heard && slices.Contains(r.client.Bands, t.Channel.Band())
 }
 
 // monitored makes a candidate of t from what its AP hears of the station's traffic.
@@ -209,10 +249,6 @@ func (r *round) probed(t model.Target, answer overheard, now model.Seconds) (mod
 		here, life = ours.Signal, probeLife
 	}
 	cand := model.Candidate{Target: t, Gain: float64(theirs.Signal - here), By: model.HeardByProbe, At: now - theirs.Age}
-	// The same probe comes back with every answer, and must count once.
-	if last, ok := r.client.heard[t]; ok && cand.At < last.At+1 {
-		cand = last
-	}
 	return cand, ok && theirs.Age <= life && cand.At > r.client.arrived
 }
 
@@ -224,6 +260,10 @@ func (r *round) note(cand model.Candidate) {
 	}
 	if c.heard == nil {
 		c.heard = make(map[model.Target]model.Candidate)
+	}
+	// The same probe comes back with every answer, and must count once.
+	if last, ok := c.heard[cand.Target]; ok && cand.By == model.HeardByProbe && cand.At < last.At+1 {
+		cand = last
 	}
 	cand.Signal = float64(r.station.Signal.Value) + cand.Gain
 	if last := c.heard[cand.Target]; same(cand.Target, c.From) && cand.At > last.At && cand.Channel.Band() == c.at.Channel.Band() {

@@ -29,7 +29,6 @@ func (m *motion) observe(now model.Seconds, signal float64) {
 		// has to stray by this many dB and the jitter.
 		minSamples, maxSamples = 8, 60
 		stray                  = 5
-		poor                   = -78 // dBm
 	)
 	if m.samples > 0 {
 		if now-m.at < every {

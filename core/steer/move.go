@@ -5,12 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"smartap/core/internal/gate"
-	"smartap/core/internal/system"
-	"smartap/core/internal/wait"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/plan"
@@ -20,13 +17,6 @@ import (
 const (
 	// moveTimeout bounds a whole move.
 	moveTimeout = 20 * time.Second
-	// arrivalTimeout is how long a station gets to scan and reassociate.
-	arrivalTimeout = 8 * time.Second
-	// A request that the station did not acknowledge is sent again, as a radio
-	// drops such frames while it scans.
-	maxResends  = 3
-	resendAfter = 150 * time.Millisecond
-
 	// maxOffered bounds the candidates in a request. The station may scan the
 	// channel of each, and is deaf meanwhile.
 	maxOffered = 3
@@ -43,7 +33,17 @@ type move struct {
 	operator bool
 	seamless Seamless // nil unless it handles the station's network
 	token    uint8
-	arp      []arp.Entry // guarded by Steerer.mu
+	before   history // the station's, for if nothing is sent after all
+
+	// These belong to the goroutine that makes the move.
+	forced, delivered, answered bool
+
+	// Steerer.mu guards these, and a change of targets.
+	arp        []arp.Entry
+	unverified bool // a target could not say whether it would take the station
+	sent       bool // the station has been asked, or disconnected
+	insisted   bool
+	left       bool // hostapd has ended its association
 
 	arrivals chan model.Target
 	answers  chan wnm.BTMStatus
@@ -95,18 +95,22 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*move, error) {
 	if s.seamless != nil && s.seamless.Handles(r.station.SSID) { // if it cannot, it says why
 		m.seamless = s.seamless
 	}
-	r.client.move = m
+	r.client.move, m.before = m, r.client.history
 	r.client.try(s.cfg.Clock())
 	return m, nil
 }
 
 // steer makes the station reassociate: by asking, or else by force.
 func (s *Steerer) steer(ctx context.Context, m *move) (string, error) {
-	req, err := s.request(m)
+	req, err := s.request(ctx, m)
 	if err != nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if c := m.client; m.seamless == nil && c.paused[m.targets[0]].until > s.cfg.Clock() { // the fault is the target's
+			c.Tries, c.Asked, c.Failures = m.before.Tries, m.before.Asked, m.before.Failures
+		}
 		return "", err
 	}
-	s.prepare(ctx, m)
 	began, how := time.Now(), "802.11v request"
 	if req != nil {
 		err = s.send(m, req)
@@ -124,45 +128,78 @@ func (s *Steerer) steer(ctx context.Context, m *move) (string, error) {
 	return fmt.Sprintf("%s; arrived after %v", how, time.Since(began).Round(time.Millisecond)), nil
 }
 
-// request returns the request to send, or nil if the station is to be
-// disconnected. It takes the cost of either from the station's budget.
-func (s *Steerer) request(m *move) (*wnm.BTMRequest, error) {
+// request makes sure of the move, and returns the request to send, or nil if the
+// station is to be disconnected. It takes the cost of either from its budget.
+func (s *Steerer) request(ctx context.Context, m *move) (*wnm.BTMRequest, error) {
+	if err := s.choose(m); err != nil {
+		return nil, err
+	}
+	if err := s.admit(ctx, m); err != nil {
+		return nil, err
+	}
+	if m.forced && m.unverified {
+		return nil, plan.Refuse(model.Vetoed, "%s cannot say whether it would take it, which a disconnection needs", m.targets[0].Peer)
+	}
+	if err := s.prepare(ctx, m); err != nil {
+		return nil, err
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c, cost := m.client, gate.Request
+	if c.at.BSSID != m.station.BSSID {
+		return nil, plan.Refuse(model.Vetoed, "it has gone by itself")
+	}
+	if m.forced {
+		cost = gate.Disconnection
+	}
+	if err := s.cfg.Loop.Gate().Spend(c.mac, cost); err != nil && (m.forced || !m.operator) {
+		return nil, err
+	}
+	// These count against it until it turns up elsewhere.
+	if m.sent = true; m.forced {
+		c.Forced = model.Known(s.cfg.Clock())
+		c.Returns++
+		return nil, nil
+	}
+	c.Refusals++
+	return &wnm.BTMRequest{
+		Station: c.mac, BSSID: m.station.BSSID, Token: m.token, Imminent: c.Insist && !m.unverified, Candidates: reports(m.snap, m.targets),
+	}, nil
+}
+
+// choose decides whether the station is asked or forced, if it may be either.
+func (s *Steerer) choose(m *move) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, c := s.cfg.Clock(), m.client
 	// The seamless mover may have taken a while to say no.
 	st := s.cfg.Loop.Snapshot().Station(c.mac)
 	if st == nil {
-		return nil, errors.New("it has left")
+		return errors.New("it has left")
 	}
 	if st.Call && !m.operator && m.policy != model.PolicyRoaming && m.policy != model.PolicyInterference {
-		return nil, plan.Refuse(model.Vetoed, "it is in a call")
+		return plan.Refuse(model.Vetoed, "it is in a call")
 	}
 
-	why := c.unsteerable(now, st)
-	if m.operator && !errors.Is(why, errNoBTM) {
+	why := s.unsteerable(now, st, c)
+	if m.operator && !errors.Is(why, errNoBTM) && !errors.Is(why, errOff) {
 		why = nil
 	}
 	if m.targets[0].BSSID == st.BSSID {
 		why = errors.New("802.11v cannot tell apart APs that share a BSSID")
 	}
 	if why == nil {
-		if err := s.cfg.Loop.Gate().Spend(c.mac, gate.Request); err != nil && !m.operator {
-			return nil, err
-		}
-		c.Refusals++ // until it turns up
-		return &wnm.BTMRequest{Station: c.mac, BSSID: st.BSSID, Token: m.token, Candidates: reports(m.snap, m.targets)}, nil
+		return nil
 	}
-
-	cand, heard := c.heard[m.targets[0]]
-	if err := s.mayForce(st); err != nil {
-		return nil, plan.Refuse(model.Vetoed, "%v, and %v", why, err)
+	if err := s.mayForce(st, c); err != nil {
+		return plan.Refuse(model.Vetoed, "%v, and %v", why, err)
 	}
-	if !m.operator && (m.policy != model.PolicyRoaming || !heard || cand.Gain <= 0 || now-cand.At > fresh) {
-		return nil, plan.Refuse(model.Vetoed, "%v, and only a better signal is worth a disconnection", why)
+	if cand, heard := c.heard[m.targets[0]]; !m.operator && (m.policy != model.PolicyRoaming || !heard || cand.Gain <= 0 || now-cand.At > fresh) {
+		return plan.Refuse(model.Vetoed, "%v, and only a better signal is worth a disconnection", why)
 	}
-	c.Forced = model.Known(now)
-	return nil, s.cfg.Loop.Gate().Spend(c.mac, gate.Disconnection)
+	m.forced = true
+	return nil
 }
 
 // reports describes targets to a station, in a peer's own words if it has any.
@@ -172,47 +209,4 @@ func reports(snap *model.Snapshot, targets []model.Target) (list []model.Neighbo
 		list = append(list, wnm.NeighborReport(t.BSSID, t.Channel, bss.Report))
 	}
 	return list
-}
-
-// send sends req by nl80211, which needs nothing of hostapd: wpad-basic has no
-// BSS_TM_REQ, and no hostapd knows a station that came by channel switch.
-func (s *Steerer) send(m *move, req *wnm.BTMRequest) error {
-	err := s.cfg.Radios.SendFrame(m.ifindex, req.Frame())
-	if errors.Is(err, system.ErrNoAck) {
-		wait.Signal(m.lost)
-		return nil
-	}
-	return err
-}
-
-// await returns nil once the station has turned up at one of the targets.
-func (s *Steerer) await(ctx context.Context, m *move, req *wnm.BTMRequest) error {
-	timeout := time.After(arrivalTimeout)
-	var resend <-chan time.Time
-	for resends := 0; ; {
-		select {
-		case at := <-m.arrivals:
-			if !slices.ContainsFunc(m.targets, func(t model.Target) bool { return same(t, at) }) {
-				return fmt.Errorf("it went to %s (%v) instead", at.Peer, at.BSSID)
-			}
-			return nil
-		case status := <-m.answers:
-			if status != wnm.Accepted {
-				return fmt.Errorf("it declined: %s", status.Reason())
-			}
-		case <-m.lost:
-			if resends++; resends <= maxResends && req != nil {
-				resend = time.After(resendAfter)
-			}
-		case <-resend:
-			_ = s.send(m, req) // it may have left already
-		case <-timeout:
-			if s.cfg.Loop.Snapshot().Station(m.station.MAC) == nil {
-				return errors.New("it left, and has not turned up at any peer")
-			}
-			return errors.New("it stayed")
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
 }

@@ -17,6 +17,7 @@ const overhearMethod peer.Method[overhearRequest, overheard] = "steer.scan/1"
 type overhearRequest struct {
 	Station model.MAC     `json:"station"`
 	Channel model.Channel `json:"channel"`
+	BSSID   model.MAC     `json:"bssid,omitzero"` // that it is on
 	// Dwell is how long to listen. If it is zero, only probes are wanted.
 	Dwell model.Seconds `json:"dwell"`
 }
@@ -27,6 +28,10 @@ type overheard struct {
 	Listened bool                 `json:"listened"`
 	Signal   model.Maybe[float64] `json:"signal"`
 	Probes   []probe              `json:"probes,omitempty"`
+	// Beacon is the signal of the station's BSS here, and Power that of each radio,
+	// by its frequency. Both are in dBm.
+	Beacon model.Maybe[int] `json:"beacon"`
+	Power  map[int]int      `json:"power,omitempty"`
 }
 
 const (
@@ -55,8 +60,17 @@ func (s *Steerer) serveOverhear(ctx context.Context, _ string, req overhearReque
 		}
 	}
 
+	snap := s.cfg.Loop.Snapshot()
+	resp.Beacon, resp.Power = beacon(snap, req.BSSID, req.Channel), make(map[int]int)
+	for _, r := range snap.Radios {
+		for _, b := range r.BSSs {
+			if dBm, ok := s.cfg.ESS.BSS(b.Iface).Power.Get(); ok {
+				resp.Power[r.Channel.Freq] = dBm
+			}
+		}
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	resp.Probes = s.probes.of(req.Station, s.cfg.Loop.Snapshot(), s.cfg.Clock())
+	resp.Probes = s.probes.of(req.Station, snap, s.cfg.Clock())
 	return resp, nil
 }

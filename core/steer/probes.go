@@ -1,6 +1,7 @@
 package steer
 
 import (
+	"slices"
 	"strconv"
 
 	"smartap/core/hostapd"
@@ -58,6 +59,11 @@ func (p *probes) of(mac model.MAC, snap *model.Snapshot, now model.Seconds) []pr
 		}
 	}
 	return list
+}
+
+// lately reports whether mac has probed in the last few seconds.
+func (p *probes) lately(mac model.MAC, snap *model.Snapshot, now model.Seconds) bool {
+	return slices.ContainsFunc(p.of(mac, snap, now), func(last probe) bool { return last.Age < 3*sameScan })
 }
 
 // plausible reports whether dBm can be a measurement. Drivers that have none say 0.

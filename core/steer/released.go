@@ -1,11 +1,13 @@
 package steer
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"strconv"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/ess"
 	"smartap/core/internal/mgmt"
 	"smartap/core/internal/system"
 	"smartap/core/internal/wait"
@@ -52,3 +54,10 @@ func (s *Steerer) Busy() bool {
 	defer s.mu.Unlock()
 	return slices.ContainsFunc(slices.Collect(maps.Values(s.clients)), func(c *client) bool { return c.move != nil || c.reports != nil })
 }
+
+// trusting is the [ESS] of a caller that gives none.
+type trusting struct{}
+
+func (trusting) BSS(string) ess.BSS                                              { return ess.BSS{} }
+func (trusting) Ask(context.Context, *model.Station, model.Target) (bool, error) { return true, nil }
+func (trusting) Failure(context.Context, model.MAC, model.Target) string         { return "" }

@@ -43,6 +43,8 @@ func (s *Steerer) untouchable(st *model.Station) error {
 	switch {
 	case s.limits.Excludes(st):
 		return errors.New("it is excluded in the settings")
+	case st.Infrastructure != "":
+		return errors.New(st.Infrastructure)
 	case st.MultiLink:
 		return errors.New("it may be using several links, and chooses among them itself")
 	}
@@ -104,6 +106,11 @@ func (s *Steerer) route(snap *model.Snapshot, m *model.Move) (route, error) {
 func noTarget(snap *model.Snapshot, st *model.Station, m *model.Move) error {
 	name := model.Printable(m.Peer)
 	i := slices.IndexFunc(snap.Peers, func(p model.Peer) bool { return strings.EqualFold(p.Name, m.Peer) })
+	for _, b := range snap.Siblings(st.Iface) {
+		if strings.EqualFold(b.Peer, m.Peer) && (m.BSSID.IsZero() || m.BSSID == b.BSSID) {
+			return fmt.Errorf("%s is no place for it: %s", name, model.Obstacle(snap.BSS(st.Iface).Security.KeyMgmt, b.KeyMgmt, b.Mismatches, st).Reason())
+		}
+	}
 	switch {
 	case strings.EqualFold(m.Peer, snap.Name):
 		return fmt.Errorf("it is at %s already, and no other radio here offers '%v'", name, st.SSID)
@@ -114,7 +121,7 @@ func noTarget(snap *model.Snapshot, st *model.Station, m *model.Move) error {
 	case !m.BSSID.IsZero():
 		return fmt.Errorf("%s does not offer '%v' as %v", name, st.SSID, m.BSSID)
 	}
-	return fmt.Errorf("%s does not offer '%v' with the same security", name, st.SSID)
+	return fmt.Errorf("%s does not offer '%v'", name, st.SSID)
 }
 
 func (s *Steerer) checkMove(snap *model.Snapshot, p model.Proposal) error {
@@ -136,7 +143,7 @@ func (s *Steerer) vetoMove(snap *model.Snapshot, p model.Proposal) error {
 		return err
 	}
 	for _, t := range r.targets {
-		if err := s.returning(now, r.client, t); err != nil {
+		if err := s.barred(now, r.station, r.client, t); err != nil {
 			return err
 		}
 	}
@@ -159,7 +166,7 @@ func (s *Steerer) held(now model.Seconds, st *model.Station, c *client) error {
 	if err := s.untouchable(st); err != nil {
 		return err
 	}
-	if err := c.unsteerable(now, st); err != nil && !s.isSeamless(st) && s.mayForce(st) != nil {
+	if err := s.unsteerable(now, st, c); err != nil && !s.isSeamless(st) && s.mayForce(st, c) != nil {
 		return err
 	}
 	backOff := min(firstBackOff*model.Seconds(math.Pow(4, float64(c.Failures-1))), maxBackOff)
@@ -190,25 +197,32 @@ func (s *Steerer) returning(now model.Seconds, c *client, to model.Target) error
 }
 
 // unsteerable returns why c gets no BTM request.
-func (c *client) unsteerable(now model.Seconds, st *model.Station) error {
+func (s *Steerer) unsteerable(now model.Seconds, st *model.Station, c *client) error {
 	switch {
 	case !st.Abilities.BTM.Or(true):
 		return errNoBTM
+	case s.cfg.ESS.BSS(st.Iface).No11v:
+		return errOff
 	case c.refusals(now) >= maxRefusals:
 		return fmt.Errorf("it did not follow %d requests", maxRefusals)
 	}
 	return nil
 }
 
-var errNoBTM = errors.New("it does not support 802.11v")
+var (
+	errNoBTM = errors.New("it does not support 802.11v")
+	errOff   = errors.New("802.11v is turned off for its network")
+)
 
 // mayForce returns why st may not be disconnected.
-func (s *Steerer) mayForce(st *model.Station) error {
+func (s *Steerer) mayForce(st *model.Station, c *client) error {
 	switch {
 	case !s.limits.Disconnect:
 		return errors.New("the option disconnect is off")
 	case st.Call:
 		return errors.New("it is in a call")
+	case c.Returns >= maxRefusals:
+		return fmt.Errorf("%d disconnections did not move it", maxRefusals)
 	case !s.cfg.Loop.Gate().Affords(st.MAC, gate.Disconnection):
 		return gate.ErrBudget
 	}

@@ -1,10 +1,12 @@
 package steer
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +16,8 @@ import (
 
 	"smartap/core/dot11"
 	"smartap/core/hostapd"
+	"smartap/core/internal/system"
+	"smartap/core/internal/wnm"
 	"smartap/core/loop"
 	"smartap/core/model"
 	"smartap/core/option"
@@ -36,19 +40,26 @@ type site struct {
 }
 
 type phone struct {
-	at     *bss
-	since  time.Time
-	signal map[*bss]int // as the APs hear it; it hears them 5 dB louder
+	at       *bss
+	since    time.Time
+	inactive model.Seconds
+	signal   map[*bss]int // as the APs hear it; it hears them 5 dB louder
 
 	noTransition, noMeasurement, passiveOnly, mute, silent, call, multiLink bool
+	// iwd has it answer two beacon requests a second, and go only if it must.
+	iwd, imminent, scanning bool
+	asked                   time.Time
+	acksNothing, relays     bool
 	// answer is what it does with a request: by default, it goes.
 	answer func(from *bss, candidates []*bss)
 
 	token        byte // of the last request
 	requests     [][]*bss
+	solicited    int
 	beaconAsks   int
 	disconnected int
 	reported     []model.MAC // to a neighbour cache
+	rejoins      *bss        // after a disconnection; by default the second AP
 	remindedAt   *ap
 }
 
@@ -63,6 +74,7 @@ type ap struct {
 	bss            []*bss
 	basic, noSpare bool
 	unseen         bool // it did not see the phone join
+	ess            ESS
 	// analyze stands for the plugin.
 	analyze  func(*model.Snapshot) []model.Proposal
 	listened time.Duration
@@ -70,8 +82,9 @@ type ap struct {
 
 type bss struct {
 	model.Target
-	ap    *ap
-	iface string
+	ap     *ap
+	iface  string
+	offset int // dB by which its AP misreads
 }
 
 func simulate(t *testing.T, name string, f func(*testing.T, *site)) {
@@ -118,7 +131,7 @@ func (s *site) start(options ...string) {
 		time.Sleep(1234 * time.Millisecond) // no two clocks agree
 		clock := model.NewClock()
 		a.loop = loop.New(clock, func() *model.Snapshot { return a.snapshot(clock()) })
-		a.Steerer = New(Config{Clock: clock, Loop: a.loop, Node: a.host.Node, Radios: a, Reported: func(bssid model.MAC, _ model.Channel, _ int) {
+		a.Steerer = New(Config{Clock: clock, Loop: a.loop, Node: a.host.Node, Radios: a, ESS: a.ess, Reported: func(bssid model.MAC, _ model.Channel, _ int) {
 			s.with(func(p *phone) { p.reported = append(p.reported, bssid) })
 		}})
 		a.Configure(settings.Limits, false)
@@ -192,7 +205,7 @@ func (a *ap) snapshot(now model.Seconds) *model.Snapshot {
 			}
 			snap.Stations = []model.Station{{
 				MAC: phoneMAC, Radio: "phy-" + b.iface, Iface: b.iface, BSSID: b.BSSID, SSID: "net", Call: p.call,
-				Signal: model.Known(p.signal[b]), Connected: model.Known(model.SecondsOf(time.Since(p.since))), Traffic: model.Known(traffic),
+				Inactive: model.Known(p.inactive), Signal: model.Known(p.signal[b] + b.offset), Connected: model.Known(model.SecondsOf(time.Since(p.since))), Traffic: model.Known(traffic),
 				MultiLink: p.multiLink,
 			}}
 			if !a.unseen {
@@ -241,7 +254,7 @@ func (s *site) requested(candidates []*bss) {
 		s.t.Error("a request names no candidate")
 	} else if p.answer != nil {
 		go p.answer(p.at, candidates)
-	} else if !p.noTransition {
+	} else if !p.noTransition && (!p.iwd || p.imminent) {
 		go s.roam(candidates[0])
 	}
 }
@@ -256,13 +269,17 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 		if p.noMeasurement || p.passiveOnly && req[6] != 0 {
 			return "", hostapd.ErrFailed
 		}
-		if p.beaconAsks++; !p.mute {
+		if p.beaconAsks++; p.scanning {
+			at := p.at
+			time.AfterFunc(time.Millisecond, func() { at.event("BEACON-RESP-RX %v 1 04", phoneMAC) })
+		} else if !p.mute && (!p.iwd || time.Since(p.asked) >= time.Second/2) {
+			p.asked = time.Now()
 			a.report(req[0], req[1])
 		}
 		return "1", nil
 	case words[0] == "DEAUTHENTICATE":
 		p.disconnected++
-		go a.roam(a.aps[1].bss[0])
+		go a.roam(cmp.Or(p.rejoins, a.aps[1].bss[0]))
 		return "OK", nil
 	}
 	a.t.Errorf("unexpected command %q", cmd) // such as DENY_ACL (DAWN 223)
@@ -282,6 +299,20 @@ func (s *site) report(class, channel byte) {
 func (a *ap) SendFrame(_ int, frame []byte) error {
 	a.site.mu.Lock()
 	defer a.site.mu.Unlock()
+	if !wnm.IsBTMRequest(frame[24:]) { // a poll
+		if a.phone.acksNothing {
+			return system.ErrNoAck
+		}
+		return nil
+	}
+	if at := a.phone.at; model.MAC(frame[24+7+2:]) == at.BSSID { // it stays, after a look at the others
+		a.phone.solicited++
+		for b, signal := range a.phone.signal {
+			go b.event("RX-PROBE-REQUEST sa=%v signal=%d", phoneMAC, signal+b.offset)
+		}
+		return nil
+	}
+	a.phone.imminent = frame[27]&4 != 0
 	var candidates []*bss
 	for _, report := range dot11.Elements(frame[24+7:]) {
 		candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
@@ -305,7 +336,7 @@ func (a *ap) Listen(_ context.Context, ch model.Channel, d time.Duration, f func
 		f(frameFrom(model.MAC{2, 9}, -20))
 		if ch == p.at.Channel && !p.silent {
 			// A spare radio hears the phone on the band that it is on.
-			signal := p.signal[a.bss[0]] + int(bandLoss[a.bss[0].Channel.Band()]-bandLoss[ch.Band()])
+			signal := p.signal[a.bss[0]] + a.bss[0].offset + int(bandLoss[a.bss[0].Channel.Band()]-bandLoss[ch.Band()])
 			f(frameFrom(phoneMAC, signal))
 		}
 	})
@@ -314,7 +345,11 @@ func (a *ap) Listen(_ context.Context, ch model.Channel, d time.Duration, f func
 
 func (a *ap) WatchARP(_ int, _ model.MAC, d time.Duration) ([]arp.Entry, error) {
 	time.Sleep(d)
-	return []arp.Entry{{MAC: model.MAC{2, 8}}}, nil
+	entries := []arp.Entry{{Client: netip.MustParseAddr("192.0.2.7"), MAC: model.MAC{2, 8}}}
+	if a.after(0).relays {
+		entries = append(entries, arp.Entry{Client: netip.MustParseAddr("192.0.2.8"), MAC: model.MAC{2, 8}})
+	}
+	return entries, nil
 }
 
 func (a *ap) RemindARP(int, model.MAC, []arp.Entry) error {

@@ -1,6 +1,7 @@
 package steer
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"smartap/core/dot11"
+	"smartap/core/internal/ess"
 	"smartap/core/internal/mgmt"
 	"smartap/core/internal/system"
 	"smartap/core/internal/wait"
@@ -48,12 +50,22 @@ type Seamless interface {
 	Move(ctx context.Context, station model.MAC, peer string, bssid model.MAC) error
 }
 
-// Config is what a [Steerer] is made of. Every field is required.
+// An ESS knows our BSSs, and asks others whether they would take a station, as
+// [ess.Service] does.
+type ESS interface {
+	BSS(iface string) ess.BSS
+	Ask(ctx context.Context, st *model.Station, to model.Target) (verified bool, _ error)
+	Failure(ctx context.Context, station model.MAC, to model.Target) string
+}
+
+// Config is what a [Steerer] is made of. Every field is required but ESS, without
+// which each target is taken at its word.
 type Config struct {
 	Clock  model.Clock
 	Loop   *loop.Loop
 	Node   *peer.Node
 	Radios Radios
+	ESS    ESS
 	// Reported is told of each peer's BSS that a station reports, and must not block.
 	Reported func(bssid model.MAC, ch model.Channel, dBm int)
 }
@@ -68,14 +80,21 @@ type Steerer struct {
 	seamless Seamless
 	clients  map[model.MAC]*client
 	probes   probes
-	lending  *rate.Limiter // of the spare radio's time, to peers
+	offsets  offsets
+	bans     []ban
+	proven   map[model.MAC]bool // the BSSs at which a move of ours has ended well
+	lending  *rate.Limiter      // of the spare radio's time, to peers
 	token    uint8
 }
 
 // New returns a steerer that serves cfg.Loop and cfg.Node. The loop must not be
 // running yet.
 func New(cfg Config) *Steerer {
-	s := &Steerer{cfg: cfg, clients: make(map[model.MAC]*client), lending: rate.NewLimiter(lendingRate, lendingBurst)}
+	cfg.ESS = cmp.Or[ESS](cfg.ESS, trusting{})
+	s := &Steerer{
+		cfg: cfg, clients: make(map[model.MAC]*client), offsets: make(offsets), proven: make(map[model.MAC]bool),
+		lending: rate.NewLimiter(lendingRate, lendingBurst),
+	}
 	cfg.Loop.Handle(model.KindListen, loop.Handler{
 		Rules: plan.Rules{Check: s.checkListen, Veto: s.vetoListen, Passive: true},
 		Run:   s.listen,
@@ -124,7 +143,13 @@ func (s *Steerer) Follow(e system.Event) {
 	case c == nil:
 	case e.Kind == system.Joined:
 		c.reporting, c.left.Known = reporting{}, false
-		s.turnedUp(c, model.Target{Peer: snap.Name, BSSID: bss.BSSID, Channel: radio.Channel})
+		here := model.Target{Peer: snap.Name, BSSID: bss.BSSID, Channel: radio.Channel}
+		if m := c.move; m != nil && m.sent && same(here, c.at) {
+			wait.Offer(m.arrivals, here) // it has come back
+		}
+		s.turnedUp(c, here)
+	case e.Kind == system.Left && c.move != nil && e.Iface == c.move.station.Iface:
+		c.move.left = true
 	case e.Kind == system.Received && e.Frame.Subtype == mgmt.Action:
 		if token, status, ok := wnm.ParseBTMResponse(e.Frame.Body); ok && c.move != nil && token == c.move.token {
 			wait.Offer(c.move.answers, status)

@@ -33,13 +33,12 @@ func TestWaysOfHearing(t *testing.T) {
 	for name, tt := range map[string]struct {
 		phone          phone
 		basic, noSpare bool
-		asked          bool
 	}{
 		"spare radio":          {},
 		"wpad-basic":           {basic: true},
-		"beacon reports":       {noSpare: true, asked: true},
-		"passive reports":      {noSpare: true, phone: phone{passiveOnly: true}, asked: true},
-		"a silent phone":       {phone: phone{silent: true}, asked: true},
+		"beacon reports":       {noSpare: true},
+		"passive reports":      {noSpare: true, phone: phone{passiveOnly: true}},
+		"a silent phone":       {phone: phone{silent: true}},
 		"probes (DAWN 67)":     {noSpare: true, phone: phone{noMeasurement: true}},
 		"probes on wpad-basic": {noSpare: true, basic: true, phone: phone{noMeasurement: true}},
 	} {
@@ -60,13 +59,13 @@ func TestWaysOfHearing(t *testing.T) {
 				}
 			}
 			p := s.after(time.Minute)
-			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 1) != tt.asked { // one precedes the move
+			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 0) == tt.phone.noMeasurement {
 				t.Fatalf("at %s after %d requests and %d beacon requests", p.at.Peer, len(p.requests), p.beaconAsks)
 			}
 			if p.remindedAt != best {
 				t.Error("its ARP cache did not follow it")
 			}
-			if slices.Contains(p.reported, p.at.BSSID) != tt.asked {
+			if slices.Contains(p.reported, p.at.BSSID) == tt.phone.noMeasurement {
 				t.Errorf("the neighbour cache was told of %v", p.reported)
 			}
 			wantEvent(t, a.loop.Events(0)[0], model.Done, "802.11v request; arrived")
@@ -241,7 +240,7 @@ func TestBudgets(t *testing.T) {
 		a.analyze, c.noSpare = func(snap *model.Snapshot) []model.Proposal { return pester(snap)[:1] }, true
 		s.start()
 		p := s.after(time.Hour)
-		if rounds := p.beaconAsks / 2; rounds < 300 || rounds > 400 {
+		if rounds := p.beaconAsks / 2; rounds < 300 || rounds > 420 {
 			t.Errorf("%d rounds of beacon requests in an hour", rounds)
 		}
 		s.with(func(*phone) {

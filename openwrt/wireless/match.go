@@ -22,6 +22,18 @@ type BSS struct {
 // prefers one that is linked or pinned.
 func (c Config) RadioOf(b BSS) (Radio, bool) { return c.radioOf(b, "/sys") }
 
+// InterfaceOf returns the wifi-iface section of b.
+func (c Config) InterfaceOf(b BSS) (Interface, bool) {
+	radio, _ := c.RadioOf(b)
+	aps := slices.DeleteFunc(slices.Clone(c.Interfaces), func(i Interface) bool {
+		return i.Disabled || i.Mode != "ap" || i.SSID != b.SSID || !slices.Contains(i.Radios, radio.Name)
+	})
+	if len(aps) == 0 {
+		return Interface{}, false
+	}
+	return prefer(aps, func(i Interface) bool { return i.Ifname == b.Ifname })[0], true
+}
+
 func (c Config) radioOf(b BSS, sysfs string) (Radio, bool) {
 	radios := slices.DeleteFunc(slices.Clone(c.Radios), func(r Radio) bool {
 		return r.Band != "" && b.Band != "" && r.Band != b.Band

@@ -61,6 +61,9 @@ type Interface struct {
 	Encryption string // as written, such as "psk2+ccmp"; "none" if absent
 	Key        Key    // the passphrase; unset unless Encryption is PSK or SAE
 	Disabled   bool
+	// No11k and No11v are set if the section turns those off in so many words.
+	// Left out, they are off too, but nobody has chosen that.
+	No11k, No11v bool
 }
 
 // Load reads the file at path. If there is none, as on other systems than
@@ -175,6 +178,8 @@ func parseInterface(s *uci.Section) Interface {
 		SSID:       model.SSID(s.Get("ssid")),
 		Encryption: cmp.Or(s.Get("encryption"), "none"),
 		Disabled:   isTrue(s.Get("disabled")),
+		No11k:      isFalse(s.Get("ieee80211k")) || isFalse(s.Get("rrm_neighbor_report")) || isFalse(s.Get("rrm_beacon_report")),
+		No11v:      isFalse(s.Get("bss_transition")),
 	}
 	// With other kinds the key is a RADIUS secret, or left over.
 	if key := s.Get("key"); key != "" && (strings.Contains(i.Encryption, "psk") || strings.Contains(i.Encryption, "sae")) {
@@ -182,6 +187,8 @@ func parseInterface(s *uci.Section) Interface {
 	}
 	return i
 }
+
+func isFalse(s string) bool { return s != "" && !isTrue(s) }
 
 func isTrue(s string) bool {
 	return slices.Contains([]string{"1", "true", "yes", "on", "enabled"}, s)

@@ -258,3 +258,38 @@ func FuzzParsePrefix(f *testing.F) {
 		}
 	})
 }
+
+// The walk and the boundary of the lab, on many more seeds than the lab can afford.
+func TestWalksAndBoundariesInFading(t *testing.T) {
+	const seeds = 100
+	var served []float64
+	var extra, bounces int
+	for seed := range uint64(seeds) {
+		w := newWorld(t, seed)
+		w.depth = 4
+		first, _, _ := w.ap(0, 2412), w.ap(30, 2437), w.ap(60, 2462)
+		c := w.client(0, first)
+		w.run(4)
+		c.v = 1
+		var good float64
+		for range 60 {
+			if !slices.ContainsFunc(w.aps, func(a *ap) bool { return c.mean(a) > c.mean(c.at)+8 }) {
+				good += 100.0 / 60
+			}
+			w.run(1)
+		}
+		served, extra = append(served, good), extra+max(0, len(w.moves)-2)
+
+		w = newWorld(t, seed)
+		w.depth = 6
+		first, _ = w.ap(0, 2412), w.ap(50, 2462)
+		w.client(25, first)
+		w.run(180)
+		bounces += len(w.moves)
+	}
+	slices.Sort(served)
+	t.Logf("well served: %.0f%% in the median, %.0f%% in the worst tenth; %d moves too many, and %d on the boundary", served[seeds/2], served[seeds/10], extra, bounces)
+	if served[seeds/2] < 90 || served[seeds/10] < 85 || extra > seeds/50 || bounces > seeds/20 {
+		t.Fail()
+	}
+}

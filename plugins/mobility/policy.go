@@ -126,6 +126,9 @@ func (roaming) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 		}
 		gain, ok := sub.gain(c.Target, margin, margin)
 		if !ok {
+			gain, ok = sub.gainAhead(sub.snapshot.Now, c.Target, margin)
+		}
+		if !ok {
 			continue
 		}
 		trigger.Value, trigger.Threshold = gain, margin

@@ -74,6 +74,28 @@ func (s series) fit() line {
 	return l
 }
 
+// descent returns the slope of a signal that is falling and has fallen further
+// than fading of that depth explains, and otherwise 0.
+func (s series) descent(depth float64) float64 {
+	const (
+		width                   = 5 // samples in a mean
+		lookBack  model.Seconds = 30
+		slopeOver model.Seconds = 12
+	)
+	s = s.recent(lookBack)
+	if len(s) < 2*width {
+		return 0
+	}
+	peak := math.Inf(-1)
+	for i := range len(s) - width {
+		peak = max(peak, s[i:i+width].mean())
+	}
+	if slope := s.recent(slopeOver).fit().slope; slope < -walking && peak-s[len(s)-width:].mean() > 8+2*depth {
+		return slope
+	}
+	return 0
+}
+
 // fading describes the noise in a series.
 type fading struct {
 	depth float64 // standard deviation, dB

@@ -1,6 +1,7 @@
 package mobility
 
 import (
+	"cmp"
 	"maps"
 	"math"
 
@@ -31,6 +32,9 @@ const (
 	// confidence is how many standard errors a gain must be above zero. It is
 	// high because the question is put every second, for hours.
 	confidence = 4.0
+	// walkConfidence is enough for a station that is walking away: the question is
+	// put a few times, and a move that comes a little early does no harm.
+	walkConfidence = 1.5
 	// minError is the error of one comparison of two radios on a steady link, in dB.
 	minError = 2.8
 )
@@ -44,6 +48,7 @@ type track struct {
 	// These follow from signal.
 	level  float64 // dBm
 	trend  float64 // dB/s; zero unless it stands out from the fading
+	walk   float64 // dB/s; zero unless the signal has fallen too far for fading, and falls on
 	fading fading
 
 	retries retries
@@ -67,6 +72,8 @@ func (t *track) observe(now model.Seconds, st *model.Station, c *model.Client, s
 		if t.trend = l.slope; math.Abs(l.slope) < walking || math.Abs(l.slope)*l.spread < 2*t.fading.depth {
 			t.trend = 0
 		}
+		t.walk = t.signal.descent(t.fading.depth)
+		t.trend = cmp.Or(t.trend, t.walk)
 		t.retries.observe(now, st, set)
 	}
 
@@ -133,4 +140,19 @@ func (t *track) gain(target model.Target, want, room float64) (float64, bool) {
 		}
 	}
 	return 0, false
+}
+
+// gainAhead is like gain, for a station that is walking away. It adds what the
+// station has lost here since the measurements, and will lose before it has moved.
+func (t *track) gainAhead(now model.Seconds, target model.Target, want float64) (float64, bool) {
+	const (
+		span    model.Seconds = 4
+		moveLag model.Seconds = 2
+	)
+	gains := t.gains[target].recent(span)
+	l := gains.fit()
+	ahead := l.mean - t.walk*float64(now+moveLag-l.mid)
+	stderr := max(minError, math.Sqrt2*t.fading.depth) / math.Sqrt(float64(len(gains)))
+	// It may be walking away from both, so the target must have been no worse.
+	return ahead, t.walk < 0 && l.mean > 0 && ahead >= want && ahead >= walkConfidence*stderr
 }

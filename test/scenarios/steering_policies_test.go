@@ -11,20 +11,20 @@ import (
 )
 
 // Two busy clients share an AP, and the AP beside it is idle.
-func TestSteerLoad(t *testing.T) {
+func TestSteerLoad(t *testing.T) { steeringLoad(t, lab.Sticky) }
+
+// The same with iwd, which must be told twice.
+//
+//lab:full
+func TestSteerLoadIwd(t *testing.T) { steeringLoad(t, lab.Iwd) }
+
+func steeringLoad(t *testing.T, kind lab.Kind) {
 	total := map[bool]float64{}
 	steeringBeside(t, func(_ *testing.T, f *steeringFloor) {
-		// Airtime is reckoned from the PHY rate, which the lab's driver reports
-		// truly only if there is no other to choose.
-		f.Air.SetMaxRate(6)
-		slow := func(channel int) lab.APConfig {
-			return lab.APConfig{Spare: true, Radios: []lab.RadioConfig{
-				{Channel: channel, Legacy: true, Hostapd: []string{"supported_rates=60", "basic_rates=60"}},
-			}}
-		}
-		busy, _ := f.ap(0, slow(1)), f.ap(10, slow(11))
-		a := f.Client("laptop", lab.ClientConfig{At: lab.Point{X: 4}, Join: busy.BSS()})
-		b := f.Client("tablet", lab.ClientConfig{At: lab.Point{X: 3, Y: 3}, Join: busy.BSS()})
+		f.Air.SetMaxRate(6) // so that the guest can fill the air
+		busy, _ := f.ap(0, lab.APConfig{}, 1), f.ap(10, lab.APConfig{}, 11)
+		a := f.Client("laptop", lab.ClientConfig{Kind: kind, At: lab.Point{X: 4}, Join: busy.BSS()})
+		b := f.Client("tablet", lab.ClientConfig{Kind: kind, At: lab.Point{X: 3, Y: 3}, Join: busy.BSS()})
 		f.start("")
 
 		toA, toB := f.TCP(f.Host, a), f.TCP(f.Host, b)
@@ -127,14 +127,17 @@ func TestSteerStill(t *testing.T) {
 // Something beside a client, too quiet for its AP to hear, ruins frames to it.
 //
 //lab:full
-func TestSteerInterference(t *testing.T) {
+func TestSteerInterference(t *testing.T) { steeringInterference(t, lab.Sticky) }
+
+// The same with iwd.
+//
+//lab:full
+func TestSteerInterferenceIwd(t *testing.T) { steeringInterference(t, lab.Iwd) }
+
+func steeringInterference(t *testing.T, kind lab.Kind) {
 	steeringBeside(t, func(t *testing.T, f *steeringFloor) {
-		// The lab's driver counts no retries while 802.11n aggregates.
-		legacy := func(channel int) lab.APConfig {
-			return lab.APConfig{Spare: true, Radios: []lab.RadioConfig{{Channel: channel, Legacy: true}}}
-		}
-		first, second := f.ap(0, legacy(1)), f.ap(32, legacy(11))
-		tv := f.Client("tv", lab.ClientConfig{At: lab.Point{X: 15}, Join: first.BSS()})
+		first, second := f.ap(0, lab.APConfig{}, 1), f.ap(32, lab.APConfig{}, 11)
+		tv := f.Client("tv", lab.ClientConfig{Kind: kind, At: lab.Point{X: 15}, Join: first.BSS()})
 		f.start("")
 		f.Air.Interferer("baby monitor", lab.Point{X: 17}, lab.Channel(1, 20), 0.5)
 		stream := f.UDP(f.Host, tv, 2) // a video call

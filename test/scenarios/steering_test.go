@@ -129,52 +129,68 @@ func (f *steeringFloor) wellServed(c *lab.Client) bool {
 	return at != nil && !slices.ContainsFunc(f.aps, func(ap *lab.AP) bool { return signal(ap) > signal(at)+margin })
 }
 
+// walkSpacing is the distance between the three APs of a walk, in metres.
+const walkSpacing = 30
+
+// A walk is how a client fared on one.
+type walk struct {
+	served float64 // the part of the time
+	gap    time.Duration
+	moves  int
+}
+
+// walk takes phone from the first AP to the third during a call.
+func (f *steeringFloor) walk(phone *lab.Client) walk {
+	f.Track("Signal at its AP (dBm)", "phone", func() float64 {
+		if ap := phone.AP(); ap != nil {
+			return ap.Signal(phone.Site, ap.Channel().Freq)
+		}
+		return -95
+	})
+	call := f.Call(phone, lab.G711)
+	time.Sleep(2 * time.Second)
+
+	start := lab.Now()
+	phone.Walk(lab.Point{X: 2 * walkSpacing, Y: 2}, 1)
+	var good, samples float64
+	for ; lab.Now() < start+2*walkSpacing*time.Second; time.Sleep(100 * time.Millisecond) {
+		if samples++; f.wellServed(phone) {
+			good++
+		}
+	}
+	end := lab.Now()
+	call.Stop()
+
+	up, down := call.Up.Stats(start, end), call.Down.Stats(start, end)
+	w := walk{good / samples, max(up.MaxGap, down.MaxGap), phone.Associations() - 1}
+	f.Figure("well served", 100*w.served, "%")
+	f.Figure("moves", float64(w.moves), "")
+	f.Figure("longest gap up", lab.Milliseconds(up.MaxGap), "ms")
+	f.Figure("longest gap down", lab.Milliseconds(down.MaxGap), "ms")
+	f.Figure("packets lost", float64(up.Lost+down.Lost), "")
+	return w
+}
+
 // steeringWalk has a sticky client walk past three APs during a call.
 func steeringWalk(t *testing.T, cfg lab.APConfig, security lab.Security) {
-	const spacing = 30
 	steeringBeside(t, func(t *testing.T, f *steeringFloor) {
 		cfg.Networks = steeringHome(security)
-		first, _, last := f.ap(0, cfg, 1), f.ap(spacing, cfg, 6), f.ap(2*spacing, cfg, 11)
+		first, _, last := f.ap(0, cfg, 1), f.ap(walkSpacing, cfg, 6), f.ap(2*walkSpacing, cfg, 11)
 		phone := f.Client("phone", lab.ClientConfig{At: lab.Point{Y: 2}, Join: first.BSS()})
 		f.start("")
-		f.Track("Signal at its AP (dBm)", "phone", func() float64 {
-			if ap := phone.AP(); ap != nil {
-				return ap.Signal(phone.Site, ap.Channel().Freq)
-			}
-			return -95
-		})
-		call := f.Call(phone, lab.G711)
-		time.Sleep(2 * time.Second)
-
-		start := lab.Now()
-		phone.Walk(lab.Point{X: 2 * spacing, Y: 2}, 1)
-		var good, samples float64
-		for ; lab.Now() < start+2*spacing*time.Second; time.Sleep(100 * time.Millisecond) {
-			if samples++; f.wellServed(phone) {
-				good++
-			}
-		}
-		end := lab.Now()
-		call.Stop()
-
-		up, down, moves := call.Up.Stats(start, end), call.Down.Stats(start, end), phone.Associations()-1
-		f.Figure("well served", 100*good/samples, "%")
-		f.Figure("moves", float64(moves), "")
-		f.Figure("longest gap up", lab.Milliseconds(up.MaxGap), "ms")
-		f.Figure("longest gap down", lab.Milliseconds(down.MaxGap), "ms")
-		f.Figure("packets lost", float64(up.Lost+down.Lost), "")
-		if served := good/samples >= 0.9; served != f.on {
-			t.Errorf("it was well served %.0f%% of the time", 100*good/samples)
+		w := f.walk(phone)
+		if served := w.served >= 0.9; served != f.on {
+			t.Errorf("it was well served %.0f%% of the time", 100*w.served)
 		}
 		if !f.on {
 			return
 		}
 		f.wantMoves(model.PolicyRoaming, 2)
-		if moves != 2 || phone.AP() != last || phone.Disconnections() > 0 {
-			t.Errorf("%d moves and %d disconnections, want one move for each boundary", moves, phone.Disconnections())
+		if w.moves != 2 || phone.AP() != last || phone.Disconnections() > 0 {
+			t.Errorf("%d moves and %d disconnections, want one move for each boundary", w.moves, phone.Disconnections())
 		}
-		if gap := max(up.MaxGap, down.MaxGap); gap >= 150*time.Millisecond {
-			t.Errorf("the call had a gap of %v", gap)
+		if w.gap >= 150*time.Millisecond {
+			t.Errorf("the call had a gap of %v", w.gap)
 		}
 	})
 }

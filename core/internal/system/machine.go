@@ -8,6 +8,7 @@ import (
 	"smartap/core/api"
 	"smartap/core/hostapd"
 	"smartap/core/internal/brake"
+	"smartap/core/internal/lan"
 	"smartap/core/internal/nft"
 	"smartap/core/internal/tap"
 	"smartap/core/model"
@@ -31,6 +32,8 @@ type Machine struct {
 	// Ubus calls another program's object.
 	Ubus func(ctx context.Context, socket, object, method string, args, reply any) error
 	LAN  func(device string, port uint16) peer.Device
+	// Network is [lan.Read].
+	Network func() (lan.Map, error)
 
 	// UbusObjects, unless nil, lists the objects on the bus.
 	UbusObjects func(ctx context.Context, socket string) ([]string, error)
@@ -69,7 +72,7 @@ func Linux() *Machine {
 	return &Machine{
 		Nl80211: nl80211.Linux(),
 		Sockets: hostapd.List, Connect: hostapd.Connect,
-		Ubus: callUbus, UbusObjects: listUbus, LAN: peer.Interface, Listen: api.Listen,
+		Ubus: callUbus, UbusObjects: listUbus, LAN: peer.Interface, Network: lan.Read, Listen: api.Listen,
 		Tap:      func(ifindex int, f tap.Filter) (Tap, error) { return tap.Open(ifindex, f) },
 		WatchARP: arp.Watch, RemindARP: arp.Remind,
 		InstallTable: func(f nft.Family, l nft.Layout) (Table, error) {

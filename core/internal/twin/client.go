@@ -383,7 +383,7 @@ func (c *Client) transition(token byte, candidates []byte) {
 	for report := range reports(candidates) {
 		took += probeTime
 		for b := range c.home.bsses {
-			if b.bssid == model.MAC(report) && b.radio.Channel.Number() == int(report[11]) && b.bssid != c.link.bssid && c.spec.BTM == Obeys && c.sees(b) {
+			if b.bssid == model.MAC(report) && b.radio.Channel.Number() == int(report[11]) && c.spec.BTM == Obeys && c.sees(b) {
 				c.probe(b)
 				target = cmp.Or(target, b)
 			}
@@ -406,7 +406,7 @@ func (c *Client) transition(token byte, candidates []byte) {
 			}
 			return fmt.Sprintf("BSS-TM-RESP %v status_code=%d bss_termination_delay=0%s", c.MAC, body[3], detail)
 		})
-		if target != nil {
+		if target != nil && target.bssid != l.bssid {
 			c.join(target)
 		}
 	})

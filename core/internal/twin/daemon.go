@@ -114,7 +114,8 @@ func (p *process) machine() *system.Machine {
 		UbusObjects: func(context.Context, string) ([]string, error) { return ap.spec.UbusObjects, nil },
 		LAN:         func(string, uint16) peer.Device { return device{p} },
 		Listen:      func(string) (net.Listener, error) { return p.api, nil }, Launch: p.launch,
-		Tap: p.openTap, WatchARP: p.watchARP, RemindARP: p.remindARP,
+		Network: p.network,
+		Tap:     p.openTap, WatchARP: p.watchARP, RemindARP: p.remindARP,
 		InstallTable: p.installTable, RemoveTable: p.removeTable, Brake: p.brake, ClearBrakes: p.clearBrakes,
 	}
 }

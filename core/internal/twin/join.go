@@ -134,6 +134,7 @@ func reports(elements []byte) iter.Seq[[]byte] {
 func (c *Client) join(b *bss) {
 	h := c.home
 	l := &link{serial: h.next(), bssid: b.bssid, freq: b.radio.Channel.Freq}
+	keyless := c.lacksFTKeys(b)
 	c.link = l
 	fail := func(why string) {
 		h.note("%v fails to join %s of %v: %s", c, b.socket, b.radio.ap, why)
@@ -152,6 +153,10 @@ func (c *Client) join(b *bss) {
 	}
 	c.plan(authTimeout, func() { fail("no answer came") })
 	request := c.request(b)
+	if keyless {
+		step(mgmt.Auth, []byte{2, 0, 1, 0, 0, 0}, func() { fail("it has no keys for 802.11r") })
+		return
+	}
 	step(mgmt.Auth, []byte{0, 0, 1, 0, 0, 0}, func() {
 		if refusal := b.authenticate(c.MAC); refusal != "" {
 			fail(refusal)

@@ -26,7 +26,8 @@ type Network struct {
 	MaxStations int
 	Allow, Deny []model.MAC
 	Isolate     bool
-	RRM         bool // 802.11k is on from the start
+	Off         string // an option of uci that the owner has set to 0, such as ieee80211k
+	RRM         bool   // 802.11k is on from the start
 
 	VLANs map[model.MAC]int // these stations get an AP_VLAN interface
 	WDS   bool              // so does each 4-address station
@@ -82,7 +83,7 @@ func parseOptions(lines []string) options {
 var defaults = options{
 	"wmm_ac_be_aifs": "3", "wmm_ac_be_cwmin": "4", "wmm_ac_be_cwmax": "10",
 	"wmm_ac_bk_aifs": "7", "wmm_ac_bk_cwmin": "4", "wmm_ac_bk_cwmax": "10",
-	"max_num_sta": "2007", "broadcast_deauth": "1",
+	"max_num_sta": "2007", "broadcast_deauth": "1", "ext_capa": "00",
 }
 
 func (o options) get(key string) string { return cmp.Or(o[key], defaults[key], "0") }
@@ -209,6 +210,7 @@ func (ap *AP) writeWireless() {
 			option(n.Passphrase != "", "key", n.Passphrase)
 			option(n.PMF > 0, "ieee80211w", n.PMF)
 			option(strings.Contains(n.KeyMgmt, "FT-"), "ieee80211r", 1)
+			option(n.Off != "", n.Off, 0)
 			option(n.RRM, "ieee80211k", 1)
 			option(!n.BSSID.IsZero(), "macaddr", n.BSSID)
 			option(n.MaxStations > 0, "maxassoc", n.MaxStations)

@@ -68,3 +68,7 @@ func ParseBeaconReport(args []string) (BeaconReport, bool) {
 	}
 	return BeaconReport{BSSID: model.MAC(b[15:]), Channel: int(b[1]), Signal: float64(b[13])/2 - 110}, true
 }
+
+// Refused reports whether the arguments of BEACON-RESP-RX say that the station
+// could measure, but not now.
+func Refused(args []string) bool { return len(args) > 2 && args[2] == "04" }

@@ -40,6 +40,7 @@ func main() {
 		path        = flag.String("c", config.DefaultPath, "read the settings from `file`")
 		check       = flag.Bool("check", false, "validate the settings and exit")
 		toSyslog    = flag.Bool("syslog", false, "log to the system log, not to standard error")
+		failure     = flag.String("failure", "", "leave the cause of a failed start in `file`, for LuCI")
 		showVersion = flag.Bool("version", false, "print the version and exit")
 		plugin      = flag.String("plugin", "", "run as the bundled plugin `name`; for the daemon's own use")
 	)
@@ -60,7 +61,11 @@ func main() {
 		if *toSyslog {
 			syslog.Redirect(log, "smartapd")
 		}
+		_ = os.Remove(*failure) // there is usually none
 		if err := run(*path, log); err != nil {
+			if *failure != "" {
+				_ = os.WriteFile(*failure, []byte(err.Error()+"\n"), 0o600) // the log has it too
+			}
 			for line := range strings.Lines(err.Error()) {
 				log.Error(strings.TrimSpace(line))
 			}

@@ -66,7 +66,7 @@ func TestChecklistLeadsToReady(t *testing.T) {
 
 		attic.Reconfigure(upstairs.SSID, func(n *twin.Network) { n.SSID = network.SSID })
 		time.Sleep(30 * time.Second)
-		expectLines(t, hall, true, "roaming ready : clients of 'home' can move between here and attic", "calls ready", "rivals ready")
+		expectLines(t, hall, true, "roaming ready : clients of 'home' can move between hall and attic", "calls ready", "rivals ready")
 	})
 }
 

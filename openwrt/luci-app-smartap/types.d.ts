@@ -8,7 +8,7 @@ interface Channel { freq: number; width: number }
 
 interface Status {
 	now: number; name: string; version: string; mode: string;
-	plugins: PluginHealth[]; qos: QoS; stations: number; neighbors: number;
+	radios: { bss: { ssid: string }[] }[]; plugins: PluginHealth[]; qos: QoS; stations: number; neighbors: number;
 }
 
 interface PluginHealth { name: string; path?: string; state: string; restarts: number; error?: string }
@@ -44,10 +44,8 @@ interface Station {
 
 interface Client {
 	mac: string; transition: Maybe<boolean>; measurement: Maybe<boolean>; seamless: boolean;
-	held?: string; refusals: number; candidates?: Candidate[];
+	held?: string; refusals: number;
 }
-
-interface Candidate { peer: string; bssid: string; channel: Channel; signal: number; gain: number; held?: string }
 
 interface Peers { enabled: boolean; error?: string; strangers: Maybe<{ address: string; reason: string }[]>; peers: Maybe<Peer[]> }
 
@@ -86,18 +84,55 @@ interface Decision {
 	reason: string; outcome: string; detail?: string; count: number;
 }
 
-interface Finding { level: string; topic: string; text: string; fix?: string }
+interface Finding { level: string; code: string; topic: string; text: string; fix?: string }
+
+interface Checklist { now: number; checks: Check[]; next: Step[] }
+
+interface Check { topic: string; state: string; code?: string; text: string; fix?: string; command?: string; set?: Setting }
+
+interface Setting { type: string; section: string; option: string; value: string }
+
+interface Step { subject: string; text: string; not_before: Maybe<number> }
+
+interface Home { aps: HomeAP[]; clients: HomeClient[] }
+
+interface HomeAP { name: string; address?: string; alive: boolean; unlisted?: string; to_mend: Maybe<number>; radios: HomeRadio[] }
+
+interface HomeRadio { name: string; up: boolean; channel: Channel; clients: Maybe<number>; busy: Maybe<number> }
+
+interface HomeClient {
+	mac: string; name?: string; ap: string; band: string; ssid: string; signal: Maybe<number>; connected: Maybe<number>;
+	call: boolean; held?: string; never_move?: string; elsewhere: Place[];
+}
+
+interface Place { ap: string; bssid: string; band: string; signal: Maybe<number>; gain: Maybe<number>; age: Maybe<number>; held?: string }
+
+interface ClientDay { now: number; aps: { ap: string; signal: Series; stays: Span[]; calls: Span[]; moves: MoveTried[] }[]; missing?: string[] }
+
+interface ChannelDay { now: number; channel: Series; busy: Series; interference: Series; best_interference: Series }
+
+interface Series { start: number; period: number; values: Maybe<number>[] }
+
+interface Span { from: number; to: number; band?: string }
+
+interface MoveTried { at: number; to: string; outcome: string; why: string }
 
 // The app's own.
 
-interface State {
-	status: Status; radios: Radio[]; snapshot: Snapshot; events: Decision[]; findings: Finding[];
-	peers: Peers; seamless: Seamless;
-}
+interface State { status: Status; checklist: Checklist }
+interface HomeState { home: Home; clientDay: { mac: string; day: ClientDay | Error } | null }
+interface RadioState { radios: Radio[]; snapshot: Snapshot }
+interface RadioDay { ap: string; radio: HomeRadio; day: ChannelDay | Error }
 
+interface Tab { title: string; read(): Promise<(state: State) => Content> }
+interface Redraw { now(): void; fresh(): Promise<void> }
+interface Timeline { x(at: number): number; axis: HTMLElement }
+
+/** Resolves to a decision of the daemon, or to words for what was done. */
+type Job = (progress: (text: string) => void) => Promise<Decision | string>;
 type Content = Node | string | number | false | null | undefined | Content[];
 type Attributes = Record<string, string | number | null | EventListener>;
-type Panel = (state: State) => Content;
+type Panel<T = unknown> = (state: State & T) => Content;
 type Tone = 'success' | 'notice' | 'warning' | 'plain';
 
 // The parts of LuCI that the app uses.
@@ -114,6 +149,10 @@ type Validator = (id: string, value: string) => true | string;
 interface Field {
 	datatype: string; default: string; placeholder: string; password: boolean; rmempty: boolean; validate: Validator;
 	value(value: string, label: string): void;
+	cbid(id: string): string;
+	load(id: string): string | string[] | null;
+	formvalue(id: string): string | null;
+	parse(id: string): Promise<void>;
 	getUIElement(id: string): { setValue(value: string): void };
 }
 
@@ -135,15 +174,15 @@ interface LuCIModules {
 	view: { extend<T>(members: T): T };
 	poll: { add(step: () => Promise<void>): void };
 	rpc: {
-		declare(call: { object: string; method: string; params?: string[] }): (...args: unknown[]) => Promise<number | { error?: { message: string } }>;
+		declare(call: { object: string; method: string; params?: string[] }): (...args: unknown[]) => Promise<number | { error?: { message: string }; data?: string }>;
 		getStatusText(status: number): string;
-	};
-	ui: {
-		addNotification(title: null, content: HTMLElement, kind: string): void;
-		createHandlerFn(self: null, handler: () => Promise<void>): EventListener;
 	};
 	uci: {
 		load(config: string): Promise<unknown>;
+		unload(config: string): void;
+		save(): Promise<unknown>;
+		changes(): Promise<Record<string, unknown[] | undefined>>;
+		set(config: string, id: string, option: string, value: string | string[] | null): void;
 		sections(config: string, type: string): { '.name': string }[];
 		add(config: string, type: string, name: string): string;
 		get(config: string, id: string, option: string): string | string[] | null;

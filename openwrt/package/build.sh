@@ -128,6 +128,7 @@ pack_programs() {
 	install -D -m 755 "$bin/smartapd" "$work/root/usr/sbin/smartapd"
 	install -D -m 755 openwrt/files/smartap.init "$work/root/etc/init.d/smartap"
 	install -D -m 600 configs/smartap "$work/root/etc/config/smartap"
+	install -D -m 644 configs/smartap "$work/root/usr/share/smartap/smartap.default" # uci strips the other's comments
 	pack smartap "$arch" '' 'Makes an access point choose its channel, steer its clients and protect calls.'
 
 	install -D -m 755 "$bin/smartap" "$work/root/usr/bin/smartap"

@@ -25,7 +25,7 @@ export default [
 	},
 	{
 		files: ['openwrt/**/*.js'],
-		languageOptions: { ecmaVersion: 2021, globals: readonly('document', 'crypto', 'btoa', 'L', 'E', '_', 'N_') },
+		languageOptions: { ecmaVersion: 2021, globals: { ...globals.browser, ...readonly('L', 'E', '_', 'N_') } },
 		// The ways in which a stranger's text could become markup.
 		rules: {
 			'no-eval': 'error',

@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -65,28 +66,53 @@ func TestStatusOfARunningDaemon(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 
-	configure := func(more string) {
-		check(t, os.WriteFile(dir+"/settings", fmt.Appendf(nil, `config smartap main
-			option name hall
-			option hostapd_dir %[1]s/hostapd
-			option run_dir %[1]s/run
-			option wireless %[1]s/wireless
-			option ubus_socket %s
-			%s`, dir, r.bus.Socket, more), 0o600))
-	}
+	check(t, os.WriteFile(dir+"/wireless", fmt.Appendf(nil, `config wifi-device radio0
+		option band 2g
+		option channel 6
+	config wifi-iface
+		option device radio0
+		option mode ap
+		option ssid '%s'`, markup), 0o600))
+	// It has the section that an abandoned "Add" leaves.
+	saved := newRPCD(t, r.c, fmt.Sprintf(`config smartap main
+		option name hall
+		option mode observe
+		option hostapd_dir %[1]s/hostapd
+		option run_dir %[1]s/run
+		option wireless %[1]s/wireless
+		option ubus_socket %s
+	config qos_rule`, dir, r.bus.Socket))
+	saved.onCommit = func(text string) { check(t, os.WriteFile(dir+"/settings", []byte(text), 0o600)) }
+	configure := func(more string) { saved.onCommit(saved.committed() + "config smartap main\n" + more) }
+	_, err = r.c.Register(t.Context(), "file", []ubus.Method{{Name: "read", Handle: func(context.Context, ubus.Data) (any, error) {
+		text, err := os.ReadFile(dir + "/failure")
+		return map[string]string{"data": string(text)}, err
+	}}})
+	check(t, err)
+
 	var daemon *exec.Cmd
-	start := func() {
-		configure("")
-		daemon = exec.Command(filepath.Join(dir, "smartapd"), "-c", dir+"/settings")
+	launch := func(more string) {
+		configure(more)
+		daemon = exec.Command(filepath.Join(dir, "smartapd"), "-c", dir+"/settings", "-failure", dir+"/failure")
 		daemon.Stderr, daemon.SysProcAttr = t.Output(), isolated()
 		check(t, daemon.Start())
 	}
+	start := func() { launch("") }
 	stop := func() { check(t, errors.Join(daemon.Process.Signal(syscall.SIGTERM), daemon.Wait())) }
 	start()
 	defer stop()
 
 	r.do("start", start)
 	r.do("stop", stop)
+	r.do("bad-start", func() {
+		if launch("option mode '<u>later</u>'"); daemon.Wait() == nil {
+			t.Error("the daemon started with a bad mode")
+		}
+	})
+	r.do("usteer", func() {
+		_, err := r.c.Register(t.Context(), "usteer", []ubus.Method{method("local_info", func(ubus.Data) any { return api.None{} })})
+		check(t, err)
+	})
 	r.do("refused-switch", func() {
 		check(t, r.c.Call(t.Context(), "smartap", "switch_channel", api.SwitchArgs{Iface: "phy0", Channel: 11}, nil))
 		checkMethods(r)
@@ -105,7 +131,7 @@ func checkMethods(r *router) {
 	acl := readACL(r.t)
 	for _, method := range slices.Concat(acl.Read.Ubus["smartap"], acl.Write.Ubus["smartap"]) {
 		var want error
-		if method == "switch_channel" || method == "look" || method == "move_station" {
+		if slices.Contains([]string{"switch_channel", "look", "move_station", "client_day", "channel_day"}, method) {
 			want = ubus.ErrInvalidArgument
 		}
 		if err := r.c.Call(r.t.Context(), "smartap", method, nil, nil); !errors.Is(err, want) {

@@ -2,7 +2,6 @@ package browser_test
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
 	"sync/atomic"
@@ -47,36 +46,48 @@ func withoutSpare(rec *recording) *recording {
 	return rec
 }
 
-// expected lists what the page must show of rec, by CSS selector.
-func (rec *recording) expected() map[string][]string {
-	want := make(map[string][]string)
+// expected lists what the page must show of rec, by tab and CSS selector.
+func (rec *recording) expected() map[string]map[string][]string {
+	tabs := make(map[string]map[string][]string)
+	var want map[string][]string
+	tab := func(name string) {
+		want = make(map[string][]string)
+		tabs[name] = want
+	}
 	add := func(selector, format string, args ...any) {
 		want[selector] = append(want[selector], fmt.Sprintf(format, args...))
 	}
+	tab("channels")
+	add(".smartap-history", "→")
 	radio := rec.Channels.Radios[0]
 	add(".smartap-column.current b", "%d", radio.Channel)
 	add(".smartap-column.best b", "%d", radio.Best.Value)
 	for _, c := range radio.Channels {
 		add(fmt.Sprintf(`#smartap-radio-%s [data-channel="%d"]`, radio.Name, c.Channel), "%.0f%%", 100*c.Interference.Value)
 	}
+	add(".smartap-channels .smartap-note", "× 52, 56, 60, 64, 100, 104, 108, 112, 116, 120, 124, 128: the channel is shared with radar")
+	add("#smartap-days .smartap-lane", "6")
 	for _, n := range rec.Snapshot.Neighbors {
 		add("#smartap-neighbors bdi", "%v", n.SSID)
 	}
-	for _, s := range rec.Snapshot.Stations {
-		add(fmt.Sprintf(`#smartap-stations .tr:has-text("%v")`, s.MAC), "%d dBm", s.Signal.Value)
-	}
+	tab("decisions")
 	for _, e := range rec.Events.Events {
 		add("#smartap-decisions", "%s", e.Summary)
 		add("#smartap-decisions", "%s", e.Reason)
 	}
+	tab("peers")
 	add("#smartap-peers", "%s", rec.Peers.Peers[0].Name)
 	add("#smartap-seamless", "%v", rec.Seamless.BSSs[0].BSSID)
+	tab("stations")
+	for _, s := range rec.Snapshot.Stations {
+		add(fmt.Sprintf(`#smartap-stations .tr:has-text("%v")`, s.MAC), "%d dBm", s.Signal.Value)
+	}
 	qos := rec.Status.QoS
 	add("#smartap-calls", "%v", qos.Calls[0].Remote)
 	add("#smartap-calls", "voice queue")
 	add("#smartap-calls", "AIFS %d", qos.Access[0].AP.AIFS)
 	add(`#smartap-calls .tr:has-text("Voice")`, "%d", qos.Queues[0].Packets)
-	return want
+	return tabs
 }
 
 func TestStatusOfARecordedDaemon(t *testing.T) {
@@ -96,10 +107,8 @@ func TestStatusOfARecordedDaemon(t *testing.T) {
 		return string(text)
 	})
 
-	method := func(name string, reply func(ubus.Data) any) ubus.Method {
-		return ubus.Method{Name: name, Handle: func(_ context.Context, args ubus.Data) (any, error) { return reply(args), nil }}
-	}
-	_, err := r.c.Register(t.Context(), "smartap", []ubus.Method{
+	newRPCD(t, r.c, "")
+	_, err := r.c.Register(t.Context(), "smartap", append(newHousehold(nil).methods(nil),
 		method("status", func(ubus.Data) any { return rec.Load().Status }),
 		method("channels", func(ubus.Data) any { return rec.Load().Channels }),
 		method("snapshot", func(ubus.Data) any { return rec.Load().Snapshot }),
@@ -117,12 +126,7 @@ func TestStatusOfARecordedDaemon(t *testing.T) {
 			_ = data.Decode(&args)
 			return model.Event{Outcome: model.Done, Summary: (&model.Look{Radio: args.Iface}).String()}
 		}),
-		method("move_station", func(data ubus.Data) any {
-			var args api.MoveArgs
-			_ = data.Decode(&args)
-			return model.Event{Outcome: model.Done, Summary: fmt.Sprintf("move %v to %s", args.MAC, args.Peer)}
-		}),
-	})
+	))
 	check(t, err)
 	r.play("recorded")
 }

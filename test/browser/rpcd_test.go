@@ -18,6 +18,9 @@ import (
 type rpcd struct {
 	mu       sync.Mutex
 	sections map[string]map[string]any // as "get" returns them
+	staged   int                       // changes since the last commit
+	file     string                    // as last committed
+	onCommit func(text string)
 }
 
 type uciArgs struct {
@@ -43,8 +46,10 @@ func newRPCD(t *testing.T, bus *ubus.Conn, text string) *rpcd {
 		}
 	}
 
+	r.file = r.text()
+
 	var methods []ubus.Method
-	for _, name := range []string{"get", "add", "set", "delete"} {
+	for _, name := range []string{"get", "add", "set", "delete", "changes", "commit"} {
 		methods = append(methods, ubus.Method{Name: name, Handle: func(_ context.Context, data ubus.Data) (any, error) {
 			var args uciArgs
 			if err := data.Decode(&args); err != nil {
@@ -64,9 +69,21 @@ func (r *rpcd) serve(method string, args uciArgs) map[string]any {
 	switch method {
 	case "get":
 		return map[string]any{"values": r.sections}
+	case "changes":
+		changes := map[string]any{}
+		if r.staged > 0 {
+			changes["smartap"] = slices.Repeat([][]string{{"set", "main", "mode", "act"}}, r.staged) // only their number is kept
+		}
+		return map[string]any{"changes": changes}
+	case "commit":
+		if r.file, r.staged = r.text(), 0; r.onCommit != nil {
+			r.onCommit(r.file)
+		}
+		return map[string]any{}
 	case "add":
 		args.Section = r.add(args.Type, args.Name)
 	}
+	r.staged++
 	maps.Copy(r.sections[args.Section], args.Values)
 	for _, option := range args.Options {
 		delete(r.sections[args.Section], option)
@@ -80,10 +97,27 @@ func (r *rpcd) add(typ, name string) (id string) {
 	return id
 }
 
+// stage stands for a change that was saved in the form, and not applied.
+func (r *rpcd) stage() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.staged++
+}
+
+func (r *rpcd) committed() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.file
+}
+
 // String returns the file as a commit would write it.
 func (r *rpcd) String() string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	return r.text()
+}
+
+func (r *rpcd) text() string {
 	quote := func(v any) string { return "'" + strings.ReplaceAll(fmt.Sprint(v), "'", `'\''`) + "'" }
 	var b strings.Builder
 	for _, s := range slices.SortedFunc(maps.Values(r.sections), func(a, b map[string]any) int { return a[".index"].(int) - b[".index"].(int) }) {

@@ -1,9 +1,11 @@
 package browser_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -65,6 +67,9 @@ func TestSavingUntouchedChangesNothing(t *testing.T) {
 			if diff := difference(t, text, saved.String()); diff != "" {
 				t.Error(diff)
 			}
+			if name == "shipped" && saved.staged > 0 {
+				t.Errorf("%d changes were staged:\n%v", saved.staged, saved)
+			}
 		})
 	}
 }
@@ -113,6 +118,18 @@ var sections = map[string]string{
 type field struct {
 	Tab, Option, Datatype, Initial string
 	Choices                        []string
+	// Takes lists the samples that its validator lets through.
+	Takes []string
+}
+
+// samples are typed into every field that has a validator.
+var samples = []string{
+	"x", "0", "1", "14", "15", "36", "37", "6g:37", "6g:2", "2g:36", "1 6 11", "1 6 99", "-1", "1.5", "80", "65535", "65536", "20-10", "10-20", "10:20", "0-5",
+	"0.0.0.0", "0.0.0.0:1", "224.0.0.1", "239.1.1.1", "192.0.2.09", "192.0.2.256", "192.0.2.9", "192.0.2.9:4000", "192.0.2.9:65536", "192.0.2.0/24", "::1",
+	"ff:ff:ff:ff:ff:ff", "00:00:00:00:00:00", "01:00:5e:00:00:01", "02:00:00:00:00:01", "02-00-00-00-00-01", "02:00-00:00:00:01", "0200.0000.0001", "02:00:5e:*", "02:0",
+	"br-lan", "an-interface-too-long", "a/b", "seven77", "eight888", "two words", " ", "Küche", "<hall>",
+	strings.Repeat("é", 16), strings.Repeat("é", 17), strings.Repeat("é", 40), strings.Repeat("a", 49), strings.Repeat("a", 64), strings.Repeat("z", 64),
+	strings.Repeat("A", 43), strings.Repeat("B", 43) + "=", strings.Repeat("A", 44),
 }
 
 func TestFormAgreesWithTheDaemon(t *testing.T) {
@@ -123,6 +140,10 @@ func TestFormAgreesWithTheDaemon(t *testing.T) {
 		fields = all
 		return ""
 	})
+	r.actions["samples"] = func([]byte) string {
+		text, _ := json.Marshal(samples)
+		return string(text)
+	}
 	r.play("fields")
 	if len(fields) == 0 {
 		t.Fatal("the form has no fields")
@@ -140,8 +161,13 @@ func TestFormAgreesWithTheDaemon(t *testing.T) {
 		if diff := difference(t, sections[f.Tab], with(f.Initial)); diff != "" {
 			t.Errorf("%s.%s: %q is not the default:\n%s", f.Tab, f.Option, f.Initial, diff)
 		}
-		for _, choice := range f.Choices {
-			parse(t, with(choice))
+		for _, value := range slices.Concat(f.Choices, f.Takes) {
+			if err := refusal(value); err != "<nil>" {
+				t.Errorf("%s.%s: the form takes %q, and the daemon says: %s", f.Tab, f.Option, value, err)
+			}
+		}
+		if want := map[string]string{"channels": "1 6 11", "address": "192.0.2.9:4000", "station": "02:00:00:00:00:01", "port": "10-20", "ssid": "two words"}[f.Option]; want != "" && !slices.Contains(f.Takes, want) {
+			t.Errorf("%s.%s: the form refuses %q", f.Tab, f.Option, want)
 		}
 		if bounds := regexp.MustCompile(`range\(([^,]+),([^)]+)\)`).FindStringSubmatch(f.Datatype); bounds != nil {
 			for i, step := range []float64{-1, 1} {

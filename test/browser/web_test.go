@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -26,8 +27,25 @@ type web struct {
 	acl acl
 }
 
-type acl struct {
-	Read, Write struct{ Ubus map[string][]string }
+type acl struct{ Read, Write grants }
+
+type grants struct{ Ubus, UCI, File map[string][]string }
+
+// allows is rpcd's rule, where luci-base has granted the usual methods of uci.
+func (g grants) allows(object, method string, args map[string]any) bool {
+	switch {
+	case object == "uci" && method == "changes":
+		return true
+	case object == "uci" && method == "get":
+		return slices.Contains(g.UCI["smartap"], "read")
+	case object == "uci" && !slices.Contains(g.UCI["smartap"], "write"):
+		return false
+	case object == "uci" && method != "commit":
+		return true
+	case object == "file" && !slices.Contains(g.File[fmt.Sprint(args["path"])], method):
+		return false
+	}
+	return slices.Contains(g.Ubus[object], method)
 }
 
 func readACL(t *testing.T) acl {
@@ -92,7 +110,7 @@ func (w *web) call(ctx context.Context, params []json.RawMessage) (key string, v
 		_ = json.Unmarshal(p, []any{&session, &object, &method, &args}[i])
 	}
 	switch {
-	case object == "smartap", object == "uci" && method != "changes":
+	case object == "smartap", object == "uci" && (method == "changes" || args["config"] == "smartap"), object == "file" && method == "read":
 	case object == "session":
 		return "result", []any{0, map[string]bool{"access": session != "reader"}}
 	default: // what the real LuCI asks as it starts
@@ -104,8 +122,7 @@ func (w *web) call(ctx context.Context, params []json.RawMessage) (key string, v
 	if names, _ := w.bus.List(ctx, object); len(names) == 0 {
 		return "error", map[string]any{"code": -32000, "message": "Object not found"}
 	}
-	if object == "smartap" && !slices.Contains(w.acl.Read.Ubus[object], method) &&
-		(session == "reader" || !slices.Contains(w.acl.Write.Ubus[object], method)) {
+	if !w.acl.Read.allows(object, method, args) && (session == "reader" || !w.acl.Write.allows(object, method, args)) {
 		w.t.Errorf("the ACL denies %s to the session %s", method, session)
 		return "error", map[string]any{"code": -32002, "message": "Access denied"}
 	}
@@ -120,4 +137,11 @@ func (w *web) call(ctx context.Context, params []json.RawMessage) (key string, v
 		return "result", []any{status}
 	}
 	return "result", []any{status, reply}
+}
+
+func TestAReaderIsGrantedNoKey(t *testing.T) {
+	acl := readACL(t)
+	if len(acl.Read.UCI) > 0 || acl.Read.allows("file", "read", map[string]any{"path": "/etc/config/smartap"}) || !acl.Write.allows("uci", "get", nil) {
+		t.Errorf("the ACL is %+v", acl)
+	}
 }

@@ -33,12 +33,16 @@ func Of(f Facts) api.Checklist {
 	for _, topic := range []struct {
 		name   string
 		checks []api.Check
+		acts   bool // being ready is not enough in mode observe
 	}{
-		{"daemon", f.daemon()}, {"channels", f.channels()}, {"peers", f.peers()},
-		{"roaming", f.roaming()}, {"calls", f.calls()}, {"rivals", f.rivals()},
+		{"daemon", f.daemon(), false}, {"channels", f.channels(), true}, {"peers", f.peers(), false},
+		{"roaming", f.roaming(), true}, {"calls", f.calls(), true}, {"rivals", f.rivals(), false},
 	} {
 		for _, c := range topic.checks {
 			c.Topic, c.Text = topic.name, model.Printable(c.Text)
+			if c.State == api.CheckReady && topic.acts && f.Config.Main.Mode == config.Observe {
+				c.Text = "once smartap acts: " + c.Text
+			}
 			list.Ready = list.Ready && (c.State == api.CheckReady || c.State == api.CheckOff)
 			list.Checks = append(list.Checks, c)
 		}
@@ -126,16 +130,16 @@ func (f Facts) roaming() []api.Check {
 	case f.Config.Enabled("mobility") && !f.Config.Mobility.Roaming:
 		return f.turnedOff("mobility", "roaming", "roaming is turned off")
 	}
-	// These two are about one client, and about an option that does no harm.
+	// These are about one client, or about an option that does no harm.
 	checks := slices.DeleteFunc(f.faults("steer.", "peers.duplicate_bssid", "peers.shared_channel"), func(c api.Check) bool {
-		return c.Code == "steer.stubborn" || c.Code == "steer.unknown_ssid"
+		return c.Code == "steer.stubborn" || c.Code == "steer.returns" || c.Code == "steer.unknown_ssid"
 	})
 	if len(checks) > 0 {
 		return checks
 	}
 	switch ssids, aps := f.shared(); {
 	case len(aps) > 0:
-		return []api.Check{line(api.CheckReady, "clients of %s can move between here and %s", join(ssids), join(aps))}
+		return []api.Check{line(api.CheckReady, "clients of %s can move between %s", join(ssids), join(append([]string{f.Snapshot.Name}, aps...)))}
 	case len(f.living()) > 0 && f.Snapshot.Now < settleTime:
 		return []api.Check{line(api.CheckWaiting, "learning the other APs' networks")}
 	case len(f.living()) > 0:
@@ -181,10 +185,10 @@ func (f Facts) calls() []api.Check {
 		c := line(api.CheckReady, "found and sent first, except those that flow offloading hides")
 		c.Code = "qos.bridge_table"
 		return []api.Check{c}
-	case len(f.Radios) == 0:
-		return []api.Check{line(api.CheckWaiting, "no radio is serving")}
+	case f.has("qos.ready"):
+		return []api.Check{line(api.CheckReady, "found and sent first")}
 	}
-	return []api.Check{line(api.CheckReady, "found and sent first")}
+	return []api.Check{line(api.CheckWaiting, "there is no interface to look for them on yet")}
 }
 
 func (f Facts) rivals() []api.Check {

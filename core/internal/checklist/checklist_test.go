@@ -17,7 +17,7 @@ func working(t *testing.T, settings string) Facts {
 		t.Fatal(err)
 	}
 	return Facts{
-		Config: c,
+		Config: c, Findings: []model.Finding{{Level: model.OK, Code: "qos.ready"}},
 		Radios: []api.Radio{{Name: "phy0", Up: true, Band: model.Band2G, Channel: 6, Interference: model.Known(0.02)}},
 		Snapshot: &model.Snapshot{
 			Now: 100, Name: "hall",
@@ -43,12 +43,14 @@ func TestLines(t *testing.T) {
 		ready    bool
 		want     string
 	}{
-		{"", finds(), true, "roaming ready: clients of 'Home' can move between here and attic"},
+		{"", finds(), true, "roaming ready: clients of 'Home' can move between hall and attic"},
 		{"", finds("steer.stubborn", "radio.no-country", "peers.other_key", "qos.bridge_table"), true, "peers ready: paired with attic"},
 		{"", pin, false, "uci set smartap.channel=plugin && uci set 'smartap.channel.override_pin=1' && uci commit"},
 		{"config plugin channel\noption dfs 1", pin, false, "recommended; uci set 'smartap.channel.override_pin=1'"},
 		{"config smartap\noption mode observe", finds("settings.observe"), false, "uci set 'smartap.@smartap[0].mode=act'"},
 		{"config plugin qos\noption enabled 0", finds(), true, "calls off: protecting calls is turned off; uci set 'smartap.qos.enabled=1'"},
+		{"config smartap\noption mode observe", finds(), true, "calls ready: once smartap acts"},
+		{"", func(f *Facts) { f.Findings = nil }, false, "calls waiting"},
 		{"", finds("qos.no_table"), false, "calls mend"},
 		{"", finds("radio.down", "radio.down"), false, "channels mend: 2.4 GHz: amiss (and 1 more like it)"},
 		{"", finds("rival.dawn"), false, "rivals mend: 2.4 GHz: amiss; mend it"},
@@ -83,7 +85,7 @@ func TestNextSwitch(t *testing.T) {
 	r.Interference, r.Best, r.BestInterference = model.Known(0.5), model.Known(1), model.Known(0.05)
 	expect("switches to channel 1", 600)
 	f.Snapshot.Now = 700
-	expect("switches to channel 1", 0)
+	expect("switches to channel 1 if that stays clearly better for 30 to 90 s", 0)
 	f.Events = []model.Event{{At: 50, Kind: model.KindSwitch, Subject: "phy0", Outcome: model.Done}}
 	expect("switches to channel 1", 50+day)
 	r.Pinned = "by hand"

@@ -47,9 +47,11 @@ func (f Facts) nextSwitch(r api.Radio) api.Step {
 	case here-r.BestInterference.Value < set.MinGain:
 		return api.Step{Text: fmt.Sprintf("stays on channel %d until another is clearly better", r.Channel)}
 	default:
-		step.Text = fmt.Sprintf("switches to channel %d if that stays clearly better for up to %v", r.Best.Value, set.HoldMax)
+		step.Text = fmt.Sprintf("switches to channel %d if that stays clearly better", r.Best.Value)
 		if f.Snapshot.Caller(r.Name) != nil {
 			step.Text += ", after the call"
+		} else if !step.NotBefore.Known {
+			step.Text += fmt.Sprintf(" for %.0f to %.0f s", float64(set.HoldMin), float64(set.HoldMax))
 		}
 	}
 	return step

@@ -68,6 +68,8 @@ define Package/smartap/install
 	$(INSTALL_BIN) $(GO_PKG_BUILD_BIN_DIR)/smartapd $(1)/usr/sbin/
 	$(INSTALL_BIN) $(PKG_BUILD_DIR)/openwrt/files/smartap.init $(1)/etc/init.d/smartap
 	$(INSTALL_CONF) $(PKG_BUILD_DIR)/configs/smartap $(1)/etc/config/
+	$(INSTALL_DIR) $(1)/usr/share/smartap
+	$(INSTALL_DATA) $(PKG_BUILD_DIR)/configs/smartap $(1)/usr/share/smartap/smartap.default
 endef
 
 define Package/smartap-cli

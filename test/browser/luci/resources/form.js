@@ -12,12 +12,13 @@ class Value {
 
 	load(id) { return uci.get(this.section.map.config, id, this.option); }
 	widget(value) { return E('input', { type: this.password ? 'password' : 'text', placeholder: this.placeholder, value }); }
-	formvalue(id) { return this.inputs[id].value; }
+	cbid(id) { return `cbid.${this.section.map.config}.${id}.${this.option}`; }
+	formvalue(id) { return this.inputs[id]?.value; }
 	getUIElement(id) { return { setValue: (value) => this.inputs[id].value = value }; }
 
 	render(id) {
 		this.inputs[id] = this.widget(this.load(id) ?? this.default, id);
-		return E('div', { class: 'cbi-value', 'data-field': `cbid.${this.section.map.config}.${id}.${this.option}` }, [
+		return E('div', { class: 'cbi-value', 'data-field': this.cbid(id) }, [
 			E('label', { class: 'cbi-value-title' }, this.title),
 			E('div', { class: 'cbi-value-field' }, [this.inputs[id], E('div', { class: 'cbi-value-description' }, this.description)]),
 		]);
@@ -35,8 +36,10 @@ class Value {
 class Flag extends Value {
 	widget(value) { return E('input', { type: 'checkbox', checked: value === '1' ? '' : null }); }
 
+	formvalue(id) { return this.inputs[id].checked ? '1' : '0'; }
+
 	parse(id) {
-		const value = this.inputs[id].checked ? '1' : '0';
+		const value = this.formvalue(id);
 		uci.set(this.section.map.config, id, this.option, value === this.default ? null : value);
 	}
 }
@@ -58,7 +61,7 @@ class DynamicList extends Value {
 		return E('div', {}, [...(Array.isArray(value) ? value : value.split(/\s+/)).map(item), E('input', { type: 'text', keydown })]);
 	}
 
-	formvalue(id) { return [...this.inputs[id].querySelectorAll('.item')].map((item) => item.textContent); }
+	formvalue(id) { return [...this.inputs[id]?.querySelectorAll('.item') ?? []].map((item) => item.textContent); }
 }
 
 class Button extends Value {

@@ -12,6 +12,8 @@ return baseclass.extend({
 		sections = (await call('get')(config)).values;
 	},
 
+	unload() {},
+	changes: async () => (await call('changes')()).changes,
 	sections: (_config, type) => Object.values(sections).filter((s) => s['.type'] === type),
 	get: (_config, id, option) => sections[id][option],
 
@@ -22,6 +24,8 @@ return baseclass.extend({
 	},
 
 	set(config, id, option, value) {
+		if (value == null && sections[id][option] == null)
+			return;
 		sections[id][option] = value;
 		changes.push(() => value == null
 			? call('delete', 'section', 'options')(config, id, [option])

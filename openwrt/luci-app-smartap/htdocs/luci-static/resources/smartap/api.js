@@ -6,6 +6,8 @@
 
 /** How many decisions the status page shows. */
 const EVENTS = 15;
+/** Where the init script has the daemon leave the cause of a failed start. */
+const FAILURE = '/var/run/smartap.failure';
 
 /**
  * Declares a method of the daemon. Its promise rejects with the reason that the
@@ -19,50 +21,48 @@ function declare(method, params) {
 	const call = rpc.declare({ object: 'smartap', method, params });
 	return async (...args) => {
 		const reply = await call(...args);
-		if (typeof reply === 'number')
+		if (typeof reply === 'number' && reply !== 0)
 			throw new Error(rpc.getStatusText(reply));
-		if (reply.error)
+		if (typeof reply === 'object' && reply.error)
 			throw new Error(reply.error.message);
 		return /** @type {T} */ (reply);
 	};
 }
 
-/** @type {() => Promise<Status>} */
-const status = declare('status');
-/** @type {() => Promise<{radios: Radio[]}>} */
-const channels = declare('channels');
-/** @type {() => Promise<Snapshot>} */
-const snapshot = declare('snapshot');
-/** @type {() => Promise<Peers>} */
-const peers = declare('peers');
-/** @type {() => Promise<Seamless>} */
-const seamless = declare('seamless');
 /** @type {(limit: number) => Promise<{events: Decision[]}>} */
 const events = declare('events', ['limit']);
-/** @type {() => Promise<{findings: Finding[]}>} */
-const doctor = declare('doctor');
+const readFile = rpc.declare({ object: 'file', method: 'read', params: ['path'] });
 
 return baseclass.extend({
-	/**
-	 * Reads all that the status page shows. LuCI sends the calls as one request.
-	 * @returns {Promise<State>}
-	 */
-	async read() {
-		const replies = await Promise.all([status(), channels(), snapshot(), events(EVENTS), doctor(), peers(), seamless()]);
-		return {
-			status: replies[0],
-			radios: replies[1].radios,
-			snapshot: replies[2],
-			events: replies[3].events,
-			findings: replies[4].findings,
-			peers: replies[5],
-			seamless: replies[6],
-		};
-	},
+	/** @type {() => Promise<Status>} */
+	status: declare('status'),
+	/** @type {() => Promise<Checklist>} */
+	checklist: declare('checklist'),
+	/** @type {() => Promise<Home>} */
+	home: declare('home'),
+	/** @type {(mac: string) => Promise<ClientDay>} */
+	clientDay: declare('client_day', ['mac']),
+	/** @type {(radio: string, ap: string) => Promise<ChannelDay>} */
+	channelDay: declare('channel_day', ['radio', 'ap']),
+	/** @type {() => Promise<{radios: Radio[]}>} */
+	channels: declare('channels'),
+	/** @type {() => Promise<Snapshot>} */
+	snapshot: declare('snapshot'),
+	/** @type {() => Promise<Peers>} */
+	peers: declare('peers'),
+	/** @type {() => Promise<Seamless>} */
+	seamless: declare('seamless'),
+	/** @type {() => Promise<{findings: Finding[]}>} */
+	doctor: declare('doctor'),
+	events: () => events(EVENTS),
 
-	/** @returns {Promise<Finding[]>} */
-	async findings() {
-		return (await doctor()).findings;
+	/**
+	 * Returns why the daemon's last start failed, or nothing if it did not.
+	 * @returns {Promise<string>}
+	 */
+	async failure() {
+		const reply = await readFile(FAILURE).catch(() => 0);
+		return typeof reply === 'number' ? '' : reply.data?.trim() ?? '';
 	},
 
 	/**
@@ -81,6 +81,9 @@ return baseclass.extend({
 	/** @type {(iface: string) => Promise<Decision>} */
 	look: declare('look', ['iface']),
 
-	/** @type {(mac: string, peer: string, bssid: string) => Promise<Decision>} */
-	moveStation: declare('move_station', ['mac', 'peer', 'bssid']),
+	/** @type {(mac: string, peer: string, bssid: string, from: string) => Promise<Decision>} */
+	moveStation: declare('move_station', ['mac', 'peer', 'bssid', 'from']),
+
+	/** @type {() => Promise<unknown>} */
+	reload: declare('reload'),
 });

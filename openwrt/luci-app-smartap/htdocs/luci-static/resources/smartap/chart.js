@@ -3,7 +3,7 @@
 'require smartap.html as html';
 'require smartap.units as units';
 
-/* The two charts of a radio. Their text is HTML, so it keeps its size on a phone. */
+/* The two charts of a radio, and the parts of any chart. Their text is HTML, so it keeps its size on a phone. */
 
 const { el } = html;
 
@@ -65,7 +65,7 @@ function column(radio, row, top) {
 		el('div.smartap-bars', [
 			el('i.load', null, { style: `height: ${height(load(row))}` }),
 			el('i.interference', null, { style: `height: ${height(shown)}` }),
-			el('small', [old != null && '~', units.percent(shown)], { style: `bottom: ${height(Math.max(shown ?? 0, load(row) ?? 0))}` }),
+			el('small', row.excluded ? '×' : [old != null && '~', units.percent(shown)], { style: `bottom: ${height(Math.max(shown ?? 0, load(row) ?? 0))}` }),
 		]),
 		el('b', row.channel),
 		current && el('small.current', _('now')),
@@ -88,15 +88,40 @@ function svg(tag, attributes, children = []) {
 }
 
 /**
- * Returns an SVG path through points, with a gap wherever one is unknown.
+ * A line through points from 0 to 100, with a gap wherever one is unknown.
+ * @param {string} kind
  * @param {[x: number, y: Maybe<number>][]} points
- * @returns {string}
+ * @returns {SVGElement}
  */
-function path(points) {
-	return points.map(([x, y], i) => y == null ? '' : `${points[i - 1]?.[1] == null ? 'M' : 'L'}${x.toFixed(2)} ${y.toFixed(2)}h0`).join('');
+function line(kind, points) {
+	const steps = points.map(([x, y], i) => y == null ? '' : `${points[i - 1]?.[1] == null ? 'M' : 'L'}${x.toFixed(2)} ${y.toFixed(2)}h0`);
+	return svg('path', { class: kind, d: steps.join('') });
+}
+
+/**
+ * @param {SVGElement[]} lines
+ * @returns {SVGElement}
+ */
+function plot(lines) {
+	return svg('svg', { viewBox: '0 0 100 100', preserveAspectRatio: 'none' }, lines);
+}
+
+/**
+ * Says why the channels marked × are never chosen. A phone cannot point at them.
+ * @param {ChannelRow[]} rows
+ * @returns {Content}
+ */
+function exclusions(rows) {
+	return [...new Set(rows.map((row) => row.excluded))].map((why) =>
+		why && html.note(`× ${rows.filter((row) => row.excluded === why).map((row) => row.channel).join(', ')}: ${why}`));
 }
 
 return baseclass.extend({
+	ceiling,
+	legend,
+	line,
+	plot,
+
 	/**
 	 * Load and interference on each channel.
 	 * @param {Radio} radio
@@ -107,7 +132,8 @@ return baseclass.extend({
 		return radio.channels.length > 0 && el('figure.smartap-channels', [
 			legend([['interference', _('Interference')], ['load', _('Load')], ['excluded', _('Never chosen')]]),
 			el('div.smartap-columns', radio.channels.map((row) => column(radio, row, top))),
-		]);
+			exclusions(radio.channels),
+		], { style: `--count: ${radio.channels.length}` });
 	},
 
 	/**
@@ -124,18 +150,12 @@ return baseclass.extend({
 		/** @type {(s: Sample) => number} */
 		const x = (s) => 100 * (s.at - start) / (now - start);
 		/** @type {(kind: string, value: (s: Sample) => Maybe<number>) => SVGElement} */
-		const line = (kind, value) => svg('path', {
-			class: kind,
-			d: path(history.map((s) => [x(s), value(s) == null ? null : 100 - 100 * Number(value(s)) / top])),
-		});
+		const trace = (kind, value) => line(kind, history.map((s) => [x(s), value(s) == null ? null : 100 - 100 * Number(value(s)) / top]));
 
 		return el('figure.smartap-history', [
 			legend([['interference', _('On this channel')], ['best', _('On the best channel')]]),
 			el('div.smartap-plot', [
-				svg('svg', { viewBox: '0 0 100 100', preserveAspectRatio: 'none' }, [
-					line('best', (s) => s.best_interference),
-					line('interference', (s) => s.interference),
-				]),
+				plot([trace('best', (s) => s.best_interference), trace('interference', (s) => s.interference)]),
 				el('small', units.percent(top)),
 				history.filter((s, i) => i > 0 && s.channel !== history[i - 1].channel)
 					.map((s) => el('span', `→ ${s.channel}`, { style: `left: ${x(s).toFixed(1)}%` })),

@@ -1,6 +1,5 @@
 'use strict';
 'require baseclass';
-'require smartap.api as api';
 'require smartap.html as html';
 'require smartap.units as units';
 
@@ -31,34 +30,6 @@ function mobility(client) {
 }
 
 /**
- * @param {Decision | undefined} move
- * @param {number} now
- * @returns {Content}
- */
-function lastMove(move, now) {
-	/** @type {Record<string, string>} */
-	const words = { done: _('moved %s'), failed: _('a move failed %s') };
-	return move && html.note(words[move.outcome]?.format(units.ago(move.at, now)));
-}
-
-/**
- * Names the best other place for a station, and offers to move it there.
- * @param {Client} [client]
- * @returns {Content}
- */
-function elsewhere(client) {
-	const best = client?.candidates?.[0];
-	if (!best)
-		return '–';
-	return [
-		el('bdi', best.peer), ', ', units.signal(best.signal), ' ',
-		html.action(_('Move'), () => api.moveStation(client.mac, best.peer, best.bssid)),
-		html.note(_('%s dB, on channel %s').format(`${best.gain > 0 ? '+' : ''}${Math.round(best.gain)}`, units.channel(best.channel))),
-		html.note(best.held),
-	];
-}
-
-/**
  * @param {Stream} stream
  * @param {boolean} voice
  * @returns {Content}
@@ -79,20 +50,18 @@ function contention(c) {
 }
 
 return baseclass.extend({
-	/** @type {Panel} */
-	stations({ snapshot, status, events }) {
+	/** @type {Panel<{snapshot: Snapshot}>} */
+	stations({ snapshot, status }) {
 		const stations = snapshot.stations ?? [];
 		const clients = new Map(snapshot.mobility.clients?.map((c) => [c.mac, c]));
-		const moves = new Map(events.filter((e) => e.kind === 'move').map((e) => [e.subject, e]));
-		return html.section('stations', _('Stations'), [
+		return html.section('stations', _('Stations of this AP'), [
 			html.table(stations, [
 				[_('Station'), (s) => [el('span.smartap-whole', s.mac), ' ', s.call && html.label('notice', _('in a call')),
 					html.note(s.connected != null && _('here for %s').format(units.duration(s.connected)))]],
 				[_('Network'), (s) => [html.ssid(s.ssid), html.note(s.iface)]],
 				[_('Signal'), (s) => units.signal(s.signal)],
 				[_('Traffic'), (s) => s.traffic ? `↓ ${units.bitRate(s.traffic.tx_bytes)} ↑ ${units.bitRate(s.traffic.rx_bytes)}` : '–'],
-				[_('Can move by'), (s) => [mobility(clients.get(s.mac)), lastMove(moves.get(s.mac), status.now)]],
-				[_('Best elsewhere'), (s) => elsewhere(clients.get(s.mac))],
+				[_('Can move by'), (s) => mobility(clients.get(s.mac))],
 			], _('None is associated.')),
 			snapshot.omitted?.stations ? html.note(_('These are %d of %d.').format(stations.length, status.stations)) : null,
 		]);

@@ -34,9 +34,36 @@ function expecting(valid, expected) {
 	return (_id, value) => !value || valid(value) || _('Expecting: %s').format(expected);
 }
 
+/**
+ * Has a field touch the file only if its value has changed. LuCI would write a
+ * default that the file lacks, or remove one that it has.
+ * @param {Field} field
+ * @returns {Field}
+ */
+function onlyIfChanged(field) {
+	const parse = field.parse;
+	field.parse = (id) => field.formvalue(id) === (field.load(id) ?? field.default) ? Promise.resolve() : parse.call(field, id);
+	return field;
+}
+
+/** @type {(value: string) => number} */
+const bytes = (value) => new TextEncoder().encode(value).length;
+
+const validSSID = expecting((v) => bytes(v) <= 32, _('at most 32 bytes'));
+
 return baseclass.extend({
 	text,
 	expecting,
+	bytes,
+	validSSID,
+
+	/**
+	 * @param {...Validator} validators
+	 * @returns {Validator} one that gives the first objection
+	 */
+	all(...validators) {
+		return (id, value) => validators.map((validate) => validate(id, value)).find((verdict) => verdict !== true) ?? true;
+	},
 
 	/**
 	 * @param {Section} s
@@ -48,11 +75,11 @@ return baseclass.extend({
 	 */
 	flag(s, option, title, help, initial) {
 		const read = stored(s, option);
-		return Object.assign(s.option(form.Flag, option, title, help), {
+		return onlyIfChanged(Object.assign(s.option(form.Flag, option, title, help), {
 			default: initial ? '1' : '0',
 			// LuCI would show "yes" as off, and then save that.
 			load: (/** @type {string} */ id) => read(id) && (/^\s*(1|yes|on|true|enabled)\s*$/i.test(String(read(id))) ? '1' : '0'),
-		});
+		}));
 	},
 
 	/**
@@ -85,7 +112,7 @@ return baseclass.extend({
 		for (const [value, label] of Object.entries(choices))
 			field.value(value, label);
 		field.default = Object.keys(choices)[0];
-		return field;
+		return onlyIfChanged(field);
 	},
 
 	/**
@@ -94,12 +121,18 @@ return baseclass.extend({
 	 * @param {string} option
 	 * @param {string} title
 	 * @param {string} help
-	 * @param {Partial<Field>} properties
+	 * @param {Validator} valid of one item
+	 * @param {number} [limit] of the items
 	 * @returns {Field}
 	 */
-	words(s, option, title, help, properties) {
+	words(s, option, title, help, valid, limit = 1024) {
 		const read = stored(s, option);
-		return Object.assign(s.option(form.DynamicList, option, title, help), properties, {
+		/** @type {(value: Maybe<string | string[]>) => string[]} */
+		const split = (value) => [value ?? []].flat().join(' ').split(' ').filter(Boolean);
+		return Object.assign(s.option(form.DynamicList, option, title, help), {
+			validate: (/** @type {string} */ id, /** @type {string} */ value) => split(s.formvalue(id, option)).length > limit
+				? _('There can be at most %d.').format(limit)
+				: split(value).map((word) => valid(id, word)).find((verdict) => verdict !== true) ?? true,
 			// The daemon also takes several in one item.
 			load: (/** @type {string} */ id) => read(id) && [read(id)].flat().join(' ').trim().split(/\s+/),
 		});
@@ -116,7 +149,7 @@ return baseclass.extend({
 	ssids(s, option, title, help) {
 		const read = stored(s, option);
 		return Object.assign(s.option(form.DynamicList, option, title, help), {
-			datatype: 'maxlength(32)',
+			validate: validSSID,
 			// LuCI would split a lone one at its spaces.
 			load: (/** @type {string} */ id) => read(id) && [read(id)].flat(),
 		});

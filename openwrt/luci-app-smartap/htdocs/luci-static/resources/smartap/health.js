@@ -1,5 +1,6 @@
 'use strict';
 'require baseclass';
+'require smartap.api as api';
 'require smartap.html as html';
 'require smartap.units as units';
 
@@ -36,24 +37,35 @@ function label(word) {
 
 return baseclass.extend({
 	/** @type {Panel} */
-	summary({ status, findings }) {
-		const problems = findings.filter((f) => f.level === 'problem');
-		// Bad settings come first: they explain why a change has had no effect.
-		const settings = problems.filter((f) => f.topic === 'settings');
-		const others = problems.length - settings.length;
-		return [
-			el('p.smartap-facts', [
-				el('span', el('bdi', status.name)),
-				el('span', _('version %s').format(status.version)),
-				el('span', _('running for %s').format(units.duration(status.now))),
-				others > 0 && el('span', el('a', N_(others, '%d problem', '%d problems').format(others), { href: '#smartap-doctor' })),
-			]),
-			settings.map((f) => html.alert('warning', _('Settings:'), f.text)),
-			status.mode === 'observe' && html.alert('notice', _('Only observing.'), _('Decisions are recorded, and none is carried out.')),
-		];
+	summary({ status }) {
+		return el('p.smartap-facts.smartap-summary', [
+			el('span', el('bdi', status.name)),
+			el('span', status.version),
+			el('span', _('up %s').format(units.duration(status.now))),
+		]);
 	},
 
-	/** @type {Panel} */
+	/**
+	 * Says why the daemon cannot be read.
+	 * @param {Error} error
+	 * @returns {Promise<HTMLElement>}
+	 */
+	async unavailable(error) {
+		if (!api.isAbsent(error))
+			return html.alert('warning', _('smartap does not answer.'), error.message.split('\n')[0]);
+		const failure = await api.failure();
+		return html.alert('warning', failure ? _('smartap could not start.') : _('smartap is stopped.'), [
+			_('Wi-Fi works as it would without it.'),
+			failure.split('\n').map((line) => line && el('div', el('code', line))),
+			el('p', [
+				failure && L.hasViewPermission() && [el('a', _('Open the settings'), { href: L.url('admin/network/smartap/settings') }), ' · '],
+				el('a', _('Start it'), { href: L.url('admin/system/startup') }), ' · ',
+				el('a', _('See the log'), { href: L.url('admin/status/logs') }),
+			]),
+		]);
+	},
+
+	/** @type {Panel<{events: Decision[]}>} */
 	decisions({ events, status }) {
 		return html.section('decisions', _('Latest decisions'), html.table([...events].reverse(), [
 			[_('When'), (e) => [el('span.smartap-whole', units.ago(e.at, status.now)), e.count > 1 && html.note(_('%d times').format(e.count))]],
@@ -73,7 +85,7 @@ return baseclass.extend({
 		]));
 	},
 
-	/** @type {Panel} */
+	/** @type {Panel<{findings: Finding[]}>} */
 	doctor({ findings }) {
 		const concerns = ['problem', 'warning'].flatMap((level) => findings.filter((f) => f.level === level));
 		return html.section('doctor', _('What could be better'), html.table(concerns, [

@@ -1,6 +1,5 @@
 'use strict';
 'require baseclass';
-'require ui';
 
 /*
  * The building blocks of the pages, and the only file that may call E(). That
@@ -22,35 +21,31 @@ function el(tag, content, attributes) {
 }
 
 /**
- * Has the daemon do something, and says how it went.
- * @param {() => Promise<Decision>} request
- * @returns {Promise<void>}
+ * Makes a node look like another, and changes as little as it can, so that the
+ * rest keeps its focus and its selected text. A button is kept or replaced whole,
+ * as its handler cannot be compared.
+ * @param {Node} node
+ * @param {Node} wanted
  */
-async function perform(request) {
-	try {
-		const { outcome, summary, detail } = await request();
-		if (outcome !== 'done')
-			throw new Error(`${summary}: ${detail ?? outcome}`);
-		ui.addNotification(null, el('p', _('Done: %s').format(summary)), 'info');
-	} catch (error) {
-		ui.addNotification(null, el('p', _('Not done: %s').format(/** @type {Error} */ (error).message)), 'warning');
+function update(node, wanted) {
+	if (node.isEqualNode(wanted))
+		return;
+	if (node.nodeName === 'BUTTON' || !node.cloneNode(false).isEqualNode(wanted.cloneNode(false))) {
+		const focused = node === document.activeElement;
+		node.parentNode?.replaceChild(wanted, node);
+		if (focused && wanted instanceof HTMLElement)
+			wanted.focus({ preventScroll: true });
+		return;
 	}
+	const children = Array.from(wanted.childNodes);
+	children.forEach((child, i) => node.childNodes[i] ? update(node.childNodes[i], child) : node.appendChild(child));
+	while (node.childNodes.length > children.length)
+		node.lastChild?.remove();
 }
 
 return baseclass.extend({
 	el,
-
-	/**
-	 * A button that changes the network, or nothing for a user who may not.
-	 * @param {string} text
-	 * @param {() => Promise<Decision>} request
-	 * @returns {Content}
-	 */
-	action(text, request) {
-		return L.hasViewPermission() && el('button.btn.cbi-button.cbi-button-action', text, {
-			click: ui.createHandlerFn(null, () => perform(request)),
-		});
-	},
+	update,
 
 	/**
 	 * A titled part of a page.

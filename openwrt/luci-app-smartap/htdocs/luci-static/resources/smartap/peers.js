@@ -48,7 +48,7 @@ function guests(bss) {
 }
 
 return baseclass.extend({
-	/** @type {Panel} */
+	/** @type {Panel<{peers: Peers}>} */
 	peers({ peers, status }) {
 		return html.section('peers', _('Peers'), [
 			peers.error ? html.alert('warning', _('Not listening:'), peers.error) : null,
@@ -66,7 +66,7 @@ return baseclass.extend({
 		]);
 	},
 
-	/** @type {Panel} */
+	/** @type {Panel<{seamless: Seamless}>} */
 	seamless({ seamless }) {
 		return seamless.bss?.length ? html.section('seamless', _('Seamless handover'), [
 			el('p', _('Stations moved here: %d, away: %d. Moves that failed: %d.').format(seamless.moved_in, seamless.moved_out, seamless.failed)),

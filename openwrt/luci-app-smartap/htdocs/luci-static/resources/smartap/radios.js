@@ -1,7 +1,9 @@
 'use strict';
 'require baseclass';
+'require smartap.actions as actions';
 'require smartap.api as api';
 'require smartap.chart as chart';
+'require smartap.checklist as checklist';
 'require smartap.html as html';
 'require smartap.units as units';
 
@@ -29,7 +31,8 @@ function alerts(radio) {
 		radio.source !== 'none' && radio.measuring && html.alert('notice', _('Still measuring.'),
 			_('No channel is chosen until a full window has been measured.')),
 		stuck && html.alert('notice', _('It cannot change channel:'), [stuck, radio.remedy && html.note(radio.remedy)]),
-		!stuck && radio.pinned && html.alert('notice', _('Better channels are only recommended:'), radio.pinned),
+		!stuck && radio.pinned && html.alert('notice', _('Better channels are only recommended:'),
+			_('the wireless settings pin this channel. The checklist above has the remedy.')),
 	];
 }
 
@@ -49,16 +52,17 @@ function verdict({ name, channel, best, interference, best_interference, best_er
 	const there = best_error ? _('Channel %d is expected to have %s.') : _('Channel %d has %s.');
 	return el('p', [
 		here, ' ', there.format(best, units.percent(best_interference)), ' ',
-		!tied && html.action(_('Switch to %d').format(best), () => api.switchChannel(name, best)),
+		!tied && actions.button(name, _('Switch to %d now').format(best), () => api.switchChannel(name, best)),
 	]);
 }
 
 /**
  * @param {Radio} radio
  * @param {number} now
+ * @param {Step} [next]
  * @returns {HTMLElement}
  */
-function panel(radio, now) {
+function panel(radio, now, next) {
 	const title = radio.up ? _('%s on channel %s').format(radio.name, units.channel(radio)) : radio.name;
 	return html.section(`radio-${radio.name}`, title, [
 		el('p.smartap-facts', [
@@ -67,20 +71,25 @@ function panel(radio, now) {
 			radio.up && el('span', _('here for %s').format(units.duration(now - radio.since)), { title: radio.why }),
 		]),
 		alerts(radio),
-		radio.up && [verdict(radio), el('div.smartap-charts', [chart.channels(radio), chart.history(radio, now)])],
-		radio.can_look && el('p', html.action(_('Look at other channels now'), () => api.look(radio.name))),
+		radio.up && [
+			verdict(radio),
+			next && html.note([_('By itself:'), ' ', checklist.forecast(next, now)]),
+			radio.can_look && el('p', actions.button(radio.name, _('Look at other channels now'), () => api.look(radio.name))),
+			actions.result(radio.name),
+			el('div.smartap-charts', [chart.channels(radio), chart.history(radio, now)]),
+		],
 	]);
 }
 
 return baseclass.extend({
-	/** @type {Panel} */
-	radios({ radios, status }) {
+	/** @type {Panel<RadioState>} */
+	radios({ radios, status, checklist: { next } }) {
 		if (radios.length === 0)
 			return html.alert('warning', _('No radios.'), _('No access point is running. Enable one under Network, Wireless.'));
-		return radios.map((radio) => panel(radio, status.now));
+		return radios.map((radio) => panel(radio, status.now, next.find((step) => step.subject === radio.name)));
 	},
 
-	/** @type {Panel} */
+	/** @type {Panel<RadioState>} */
 	neighbors({ snapshot, status }) {
 		const listed = [...snapshot.neighbors ?? []]
 			.sort((a, b) => (b.load ?? 0) - (a.load ?? 0) || (b.signal ?? -200) - (a.signal ?? -200))

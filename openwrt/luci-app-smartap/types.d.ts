@@ -117,6 +117,8 @@ interface Span { from: number; to: number; band?: string }
 
 interface MoveTried { at: number; to: string; outcome: string; why: string }
 
+interface ReportPart { id: number; wait: number; text?: string; next: number }
+
 // The app's own.
 
 interface State { status: Status; checklist: Checklist }

@@ -109,6 +109,8 @@ func TestStatusOfARunningDaemon(t *testing.T) {
 			t.Error("the daemon started with a bad mode")
 		}
 	})
+	// The button joins this one, and so need not wait a minute.
+	r.do("short-report", func() { check(t, r.c.Call(t.Context(), "smartap", "report", api.ReportArgs{Seconds: 8}, nil)) })
 	r.do("usteer", func() {
 		_, err := r.c.Register(t.Context(), "usteer", []ubus.Method{method("local_info", func(ubus.Data) any { return api.None{} })})
 		check(t, err)

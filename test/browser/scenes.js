@@ -3,6 +3,7 @@
 //	node scenes.js SCENE URL SCREENSHOT_FOLDER
 
 import assert from 'node:assert/strict';
+import { readFile } from 'node:fs/promises';
 import { chromium } from 'playwright-core';
 
 const [scene, origin, shots] = process.argv.slice(2);
@@ -94,6 +95,10 @@ const scenes = {
 		await inspect(page, 'no-spare-radio');
 		await tab(page, 'health');
 		await see(page, '#smartap-plugins .tr', /channel\s*running/);
+		await ask('short-report');
+		const download = page.waitForEvent('download', { timeout: 120_000 });
+		await button(page, 'Download a report').click();
+		assert.match(JSON.stringify(JSON.parse(await readFile(await (await download).path(), 'utf8'))), /rival\.usteer/);
 
 		const settings = await open('settings', { hash: 'peers' });
 		await button(settings, 'Generate a key').waitFor();

@@ -54,6 +54,8 @@ return baseclass.extend({
 	seamless: declare('seamless'),
 	/** @type {() => Promise<{findings: Finding[]}>} */
 	doctor: declare('doctor'),
+	/** @type {(id: number, part: number) => Promise<ReportPart>} */
+	report: declare('report', ['id', 'part']),
 	events: () => events(EVENTS),
 
 	/**

@@ -1,5 +1,6 @@
 'use strict';
 'require baseclass';
+'require smartap.actions as actions';
 'require smartap.api as api';
 'require smartap.html as html';
 'require smartap.units as units';
@@ -35,7 +36,35 @@ function label(word) {
 	return html.label(...WORDS[word] ?? ['plain', word]);
 }
 
+/** @type {Job} */
+async function downloadReport(progress) {
+	let part = await api.report(0, 0);
+	while (part.wait > 0) {
+		progress(_('Listening for another %d s…').format(part.wait));
+		await new Promise((resolve) => setTimeout(resolve, 2000));
+		part = await api.report(part.id, 0);
+	}
+	const texts = [part.text ?? ''];
+	while (part.next > 0) {
+		part = await api.report(part.id, part.next);
+		texts.push(part.text ?? '');
+	}
+	const href = URL.createObjectURL(new Blob(texts, { type: 'application/json' }));
+	el('a', null, { href, download: 'smartap-report.json' }).click();
+	setTimeout(() => URL.revokeObjectURL(href), 60e3);
+	return _('the report is among your downloads');
+}
+
 return baseclass.extend({
+	/** @type {Panel} */
+	report() {
+		return L.hasViewPermission() && html.section('report', _('Reporting a problem'), [
+			el('p', _('A report holds versions, settings, findings and a minute of what the radios said. It has no secret, and its addresses and names are replaced.')),
+			actions.button('report', _('Download a report'), downloadReport),
+			actions.result('report'),
+		]);
+	},
+
 	/** @type {Panel} */
 	summary({ status }) {
 		return el('p.smartap-facts.smartap-summary', [

@@ -50,7 +50,7 @@ const TABS = {
 	stations: tab(_('Stations'), async () => ({ snapshot: await api.snapshot() }), [clients.stations, clients.calls]),
 	decisions: tab(_('Decisions'), api.events, [health.decisions]),
 	peers: tab(_('Peers'), readPeers, [peers.peers, peers.seamless]),
-	health: tab(_('Health'), api.doctor, [health.doctor, health.plugins]),
+	health: tab(_('Health'), api.doctor, [health.doctor, health.plugins, health.report]),
 };
 
 /** @returns {string} the tab that the address names, so that a link can lead to it */

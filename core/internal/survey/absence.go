@@ -40,7 +40,7 @@ const (
 	// A client that goes within blameFor of a look may have gone because of it. That
 	// stops the looks for an hour, and for a day if it happens again within blameLooks.
 	blameFor   model.Seconds = 6
-	blameLooks               = 50
+	blameLooks int           = 50
 	// failurePause follows a scan that the driver refused, and doubles with each further one.
 	failurePause = minute
 )

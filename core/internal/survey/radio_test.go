@@ -415,7 +415,8 @@ func TestLosingAClientStopsTheLooks(t *testing.T) {
 	r := newRig(driver.MT7915)
 	r.step = 5
 	for _, pause := range []model.Seconds{hour, day} {
-		for r.run(2) == 0 {
+		for looks := 0; looks == 0; {
+			looks = r.run(2)
 		}
 		r.snap.Stations[0].Connected.Value = -r.step // it associates again
 		if n := r.run(pause - 10); n > 0 || !strings.Contains(r.Trouble(), "left just after a scan") {

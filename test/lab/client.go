@@ -30,10 +30,11 @@ const (
 	Iwd
 )
 
-// phoneChannels are those of 2.4 and 5 GHz in the United States.
+// phoneChannels are those of 2.4 and 5 GHz in the United States, but for 144, which
+// the simulated radio lacks.
 var phoneChannels = []int{
 	1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 36, 40, 44, 48, 52, 56, 60, 64,
-	100, 104, 108, 112, 116, 120, 124, 128, 132, 136, 140, 144, 149, 153, 157, 161, 165,
+	100, 104, 108, 112, 116, 120, 124, 128, 132, 136, 140, 149, 153, 157, 161, 165,
 }
 
 // A ClientConfig describes a client.

@@ -29,7 +29,8 @@ func (d *Daemon) seamlessSettings(c *config.Config) seamless.Settings {
 		HostapdDir: c.Main.HostapdDir,
 		Observe:    c.Main.Mode == config.Observe,
 		Excluded: func(mac model.MAC, ssid model.SSID) bool {
-			return c.Mobility.Excludes(&model.Station{MAC: mac, SSID: ssid})
+			st := d.loop.Snapshot().Station(mac)
+			return c.Mobility.Excludes(&model.Station{MAC: mac, SSID: ssid}) || st != nil && st.Infrastructure != ""
 		},
 	}
 	for _, n := range c.Seamless {

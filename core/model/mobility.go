@@ -16,7 +16,7 @@ const HostsBehind = "it has other hosts behind it"
 // Mobility is what the monitor knows about where stations could go.
 type Mobility struct {
 	Clients []Client `json:"clients"`
-	// Differences says where BSSs of one SSID are not, or may not be, one network.
+	// Differences says where BSSs of one SSID are not one network.
 	Differences []Difference `json:"differences,omitempty"`
 }
 

@@ -28,7 +28,8 @@ func (c *Cache) Contribute(s *model.Snapshot) {
 		for _, from := range r.BSSs {
 			for _, e := range aps {
 				for _, to := range e.about.named(from.SSID) {
-					if found := c.compare(from, e, to); found != nil && (e != own || to.BSSID != from.BSSID) {
+					found := slices.DeleteFunc(c.compare(from, e, to), func(m model.Mismatch) bool { return m == model.MismatchUnknown })
+					if len(found) > 0 && (e != own || to.BSSID != from.BSSID) {
 						s.Mobility.Differences = append(s.Mobility.Differences, model.Difference{From: from.BSSID, Peer: e.Name, BSSID: to.BSSID, Mismatches: found})
 					}
 				}

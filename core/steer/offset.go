@@ -1,7 +1,6 @@
 package steer
 
 import (
-	"cmp"
 	"math"
 
 	"smartap/core/model"
@@ -130,5 +129,5 @@ type sample struct {
 // uncalibrated reports whether this round should check raw against a beacon report.
 func (s *Steerer) uncalibrated(r *round, raw model.Candidate) bool {
 	n := s.offsets[comparison{r.station.Radio, raw.Target, raw.By}].samples
-	return cmp.Or(n < calibrated, n < maxSamples/2 && !r.station.Call && r.number%4 == 0)
+	return n < calibrated || n < maxSamples/2 && !r.station.Call && r.number%4 == 0
 }

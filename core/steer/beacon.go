@@ -35,6 +35,7 @@ const (
 type reporting struct {
 	able        model.Maybe[bool] // whatever it announced
 	passiveOnly bool
+	hurried     bool          // it has ignored a request that came too soon
 	unanswered  int           // rounds of beacon requests in a row
 	measured    model.Seconds // when the last of them ended
 	requested   model.Seconds // when its last request was sent
@@ -125,7 +126,9 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c.reports, c.passiveOnly, c.measured, c.requested = nil, passive, s.cfg.Clock(), last
-	c.Paced = c.Paced || paced && err == nil
+	if paced && err == nil && !c.Paced { // once could be a lost frame
+		c.Paced, c.hurried = c.hurried, true
+	}
 	switch {
 	case len(all) > 0:
 		c.able, c.unanswered = model.Known(true), 0

@@ -34,7 +34,7 @@ type history struct {
 	Returns int `json:"returns,omitempty"`
 	// Insist is set if it went only once it was told "disassociation imminent".
 	Insist bool `json:"insist,omitempty"`
-	// Paced is set if it answers beacon requests only with a pause between them.
+	// Paced is set if it answers beacon requests only with a pause between them, as iwd does.
 	Paced bool `json:"paced,omitempty"`
 	// Bans holds the BSSs that it could not join.
 	Bans []ban `json:"bans,omitempty"`

@@ -315,7 +315,9 @@ func (a *ap) SendFrame(_ int, frame []byte) error {
 	a.phone.imminent = frame[27]&4 != 0
 	var candidates []*bss
 	for _, report := range dot11.Elements(frame[24+7:]) {
-		candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
+		if !a.phone.iwd || model.MAC(report) != a.phone.at.BSSID {
+			candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
+		}
 	}
 	a.phone.token = frame[26]
 	a.requested(candidates)

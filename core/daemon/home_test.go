@@ -45,7 +45,7 @@ func TestChecklistLeadsToReady(t *testing.T) {
 		pinned := twin.On(1, network)
 		pinned.Pinned = true
 		hall := home.AddAP(twin.APSpec{Name: "hall", Radios: []twin.RadioSpec{pinned}})
-		upstairs := twin.Network{SSID: "upstairs", Passphrase: passphrase}
+		upstairs := twin.Network{SSID: "upstairs", Passphrase: "another one"}
 		attic := home.AddAP(twin.APSpec{Name: "attic", At: twin.Point{X: 20}, Radios: []twin.RadioSpec{twin.On(11, upstairs)}, UbusObjects: []string{"usteer", "dawn"}})
 		hall.Start(twin.Settings{Observe: true, UCI: "config qos_rule"})
 		attic.Start(twin.Settings{Peers: "option key " + peer.GenerateKey()})
@@ -59,12 +59,16 @@ func TestChecklistLeadsToReady(t *testing.T) {
 		hall.Reload(twin.Settings{UCI: fmt.Sprintf("config %s %s\noption %s %s", set.Type, set.Section, set.Option, set.Value)})
 		attic.Reload(twin.Settings{})
 		time.Sleep(30 * time.Second)
-		expectLines(t, hall, false, "channels ready", "peers ready : paired with attic", "roaming mend")
+		expectLines(t, hall, false, "channels ready", "peers ready : paired with attic", "roaming mend peers.no_common_ssid")
 		if strangers := reply[api.Peers](t, hall, "peers", nil).Strangers; len(strangers) > 0 {
 			t.Errorf("the key is corrected, and there are the strangers %v", strangers)
 		}
 
 		attic.Reconfigure(upstairs.SSID, func(n *twin.Network) { n.SSID = network.SSID })
+		time.Sleep(30 * time.Second)
+		expectLines(t, hall, false, "roaming mend peers.other_credentials")
+
+		attic.Reconfigure(network.SSID, func(n *twin.Network) { n.Passphrase = passphrase })
 		time.Sleep(30 * time.Second)
 		expectLines(t, hall, true, "roaming ready : clients of 'home' can move between hall and attic", "calls ready", "rivals ready")
 	})

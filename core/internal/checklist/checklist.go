@@ -130,10 +130,8 @@ func (f Facts) roaming() []api.Check {
 	case f.Config.Enabled("mobility") && !f.Config.Mobility.Roaming:
 		return f.turnedOff("mobility", "roaming", "roaming is turned off")
 	}
-	// These are about one client, or about an option that does no harm.
-	checks := slices.DeleteFunc(f.faults("steer.", "peers.duplicate_bssid", "peers.shared_channel"), func(c api.Check) bool {
-		return c.Code == "steer.stubborn" || c.Code == "steer.returns" || c.Code == "steer.unknown_ssid"
-	})
+	checks := f.faults("peers.no_common_ssid", "peers.other_credentials", "peers.other_security", "peers.other_lan", "peers.other_ft",
+		"peers.duplicate_bssid", "peers.shared_channel", "steer.failed_arrival")
 	if len(checks) > 0 {
 		return checks
 	}
@@ -143,9 +141,7 @@ func (f Facts) roaming() []api.Check {
 	case len(f.living()) > 0 && f.Snapshot.Now < settleTime:
 		return []api.Check{line(api.CheckWaiting, "learning the other APs' networks")}
 	case len(f.living()) > 0:
-		c := line(api.CheckMend, "no network of this AP is also on %s, so no client can move", join(f.living()))
-		c.Fix = "give every AP the same SSID, encryption and passphrase in its wireless settings"
-		return []api.Check{c}
+		return []api.Check{line(api.CheckOff, "no other AP serves a network whose clients may be moved")}
 	case len(ssids) > 0:
 		return []api.Check{line(api.CheckOff, "there is no other AP; clients of %s can change band", join(ssids))}
 	}

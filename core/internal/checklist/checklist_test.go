@@ -2,6 +2,8 @@ package checklist
 
 import (
 	"fmt"
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -54,8 +56,8 @@ func TestLines(t *testing.T) {
 		{"", finds("qos.no_table"), false, "calls mend"},
 		{"", finds("radio.down", "radio.down"), false, "channels mend: 2.4 GHz: amiss (and 1 more like it)"},
 		{"", finds("rival.dawn"), false, "rivals mend: 2.4 GHz: amiss; mend it"},
-		{"", finds("steer.anything_new"), false, "roaming mend"},
-		{"", func(f *Facts) { f.Snapshot.Peers[0].Radios[0].BSS[0].SSID = "Home-upstairs" }, false, "roaming mend: no network of this AP is also on attic"},
+		{"", finds("peers.other_lan"), false, "roaming mend"},
+		{"config plugin mobility\nlist exclude_ssid Home", finds(), true, "roaming off: no other AP serves a network"},
 		{"", func(f *Facts) { f.Snapshot.Peers = nil }, true, "peers off"},
 		{"", func(f *Facts) { f.Snapshot.Peers, f.Snapshot.Now = nil, 1 }, false, "peers waiting"},
 		{"", func(f *Facts) { f.Snapshot.Peers = nil; finds("peers.other_key")(f) }, false, "peers mend"},
@@ -90,4 +92,19 @@ func TestNextSwitch(t *testing.T) {
 	expect("switches to channel 1", 50+day)
 	r.Pinned = "by hand"
 	expect("a client below -65 dBm", 0)
+}
+
+// A code that no finding has would leave its line ready for ever.
+func TestItGoesByCodesThatExist(t *testing.T) {
+	source, err := os.ReadFile("checklist.go")
+	manual, manualErr := os.ReadFile("../../../docs/doctor.md")
+	codes := regexp.MustCompile(`"([a-z]+\.[a-z_-]*)"`).FindAllSubmatch(source, -1)
+	if err != nil || manualErr != nil || len(codes) < 20 {
+		t.Fatalf("%d codes: %v, %v", len(codes), err, manualErr)
+	}
+	for _, code := range codes {
+		if name := string(code[1]); name != "smartap." && !strings.Contains(string(manual), "`"+name) {
+			t.Errorf("the doctor has no code %s", name)
+		}
+	}
 }

@@ -100,7 +100,7 @@ func (r *Redactor) option(name, value string, plain bool) (string, bool) {
 			}
 			return withheld
 		})
-	case among(name, "station exclude_mac macaddr bssid maclist"):
+	case among(name, "station exclude_mac never_move macaddr bssid maclist"):
 		return each(func(word string) string {
 			b, err := hex.DecodeString(strings.NewReplacer(":", "", "-", "", ".", "", "*", "").Replace(word))
 			if err != nil || len(b) > len(model.MAC{}) {

@@ -163,13 +163,9 @@ func (s *Steerer) request(ctx context.Context, m *move) (*wnm.BTMRequest, error)
 		return nil, nil
 	}
 	c.Refusals++
-	req := &wnm.BTMRequest{Station: c.mac, BSSID: m.station.BSSID, Token: m.token, Imminent: c.Insist && !m.unverified, Candidates: reports(m.snap, m.targets)}
-	if c.Paced {
-		// iwd scans its own channel as well, which doubles its absence, but takes that
-		// from the list if its BSS is there. So we list that last, on the target's channel.
-		req.Candidates = append(req.Candidates, wnm.NeighborReport(m.station.BSSID, m.targets[0].Channel, nil))
-	}
-	return req, nil
+	return &wnm.BTMRequest{
+		Station: c.mac, BSSID: m.station.BSSID, Token: m.token, Imminent: c.Insist && !m.unverified, Candidates: reports(m.snap, m.targets),
+	}, nil
 }
 
 // choose decides whether the station is asked or forced, if it may be either.

@@ -315,9 +315,7 @@ func (a *ap) SendFrame(_ int, frame []byte) error {
 	a.phone.imminent = frame[27]&4 != 0
 	var candidates []*bss
 	for _, report := range dot11.Elements(frame[24+7:]) {
-		if !a.phone.iwd || model.MAC(report) != a.phone.at.BSSID {
-			candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
-		}
+		candidates = append(candidates, a.find(model.MAC(report), int(report[10]), int(report[11])))
 	}
 	a.phone.token = frame[26]
 	a.requested(candidates)

@@ -1,7 +1,7 @@
 # Packages, installation, and the checks that go with them. The main Makefile
 # includes this file, and defines VERSION, PKG_RELEASE, REVISION and GO_BUILD.
 
-.PHONY: package install uninstall test-package test-metrics test-mips test-browser lint-js lint-sh luci-pot
+.PHONY: package deploy undeploy install uninstall test-package test-deploy test-metrics test-mips test-browser lint-js lint-sh luci-pot
 
 # need installs the Debian package $(2) unless the program $(1) is on PATH.
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
@@ -32,6 +32,24 @@ package: $(NFPM)
 test-package: $(NFPM) build
 	$(call need,libdeflate-gzip,libdeflate-tools)
 	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
+
+# Routers, over ssh: make deploy TO="root@ap1 root@ap2" [MODE=observe]
+
+SSH ?= ssh
+BUILD = $(MAKE) --no-print-directory package
+
+deploy:
+	@SSH="$(SSH)" MODE="$(MODE)" KEY_FROM="$(KEY_FROM)" BUILD="$(BUILD)" REVISION=$(REVISION) \
+		PKG_VERSION=$(VERSION)-r$(PKG_RELEASE) openwrt/deploy/deploy.sh install $(TO)
+
+undeploy:
+	@SSH="$(SSH)" openwrt/deploy/deploy.sh remove $(TO)
+
+test-deploy: $(NFPM)
+	$(call need,dropbear,dropbear-bin)
+	$(call need,busybox,busybox)
+	$(call need,ssh,openssh-client)
+	NFPM=$(NFPM) go test -count=1 ./openwrt/deploy
 
 # The exporter's collector, and what Prometheus makes of it.
 test-metrics:
@@ -93,4 +111,4 @@ luci-pot:
 
 lint-sh:
 	$(call need,shellcheck,shellcheck)
-	shellcheck openwrt/files/smartap.init openwrt/package/*.sh $(LUCI_APP)/po/extract.sh
+	shellcheck openwrt/files/smartap.init openwrt/package/*.sh openwrt/deploy/*.sh $(LUCI_APP)/po/extract.sh

@@ -146,6 +146,20 @@ func TestPackages(t *testing.T) {
 	})
 }
 
+func TestDistKeepsOtherArchitectures(t *testing.T) {
+	if os.Getenv("NFPM") == "" {
+		t.Skip("needs nfpm; run make test-package")
+	}
+	dist := t.TempDir()
+	for release, arch := range []string{"arm_cortex-a9_vfpv3-d16", "arm_cortex-a9", "arm_cortex-a9"} {
+		run(t, "../..", "GO_BUILD=openwrt/deploy/testdata/go-build DIST=%s PKG_VERSION=1 PKG_RELEASE=%d SOURCE_DATE_EPOCH=1 openwrt/package/build.sh %s", dist, release, arch)
+	}
+	const want = `luci-app-smartap_1-r2_all.ipk smartap-cli_1-r0_arm_cortex-a9_vfpv3-d16.ipk smartap-cli_1-r2_arm_cortex-a9.ipk
+		smartap_1-r0_arm_cortex-a9_vfpv3-d16.ipk smartap_1-r2_arm_cortex-a9.ipk`
+	expect(t, "files", run(t, dist, "sha256sum -c --quiet sha256sums; LC_ALL=C ls *.ipk"), want)
+	expect(t, "index", run(t, dist, "zcat Packages.gz | sed -n 's/^Filename: //p'"), want)
+}
+
 func TestBuildRefusesMistakes(t *testing.T) {
 	for command, want := range map[string]string{
 		"PKG_VERSION=1.0 openwrt/package/build.sh mipsel":      "unknown architecture mipsel; choose among mips_24kc mipsel_24kc",

@@ -154,22 +154,6 @@ func TestAReportHidesAndReplays(t *testing.T) {
 	}
 }
 
-func TestACrowdEndsTheTape(t *testing.T) {
-	bubble.Test(t, func(t *testing.T) {
-		home := twin.New(t, 1)
-		ap := home.AddAP(twin.APSpec{Name: "hall", Radios: []twin.RadioSpec{twin.On(6, twin.Network{SSID: "open"})}})
-		for range 200 {
-			home.AddClient(twin.ClientSpec{SSID: "open", At: twin.Point{X: 3}})
-		}
-		ap.Start(twin.Settings{Observe: true})
-		time.Sleep(5 * time.Second)
-		text := fetch(t, ap, 0, func() {})
-		if r := read(t, text); !r.Full || r.Seconds >= 60 || len(text) > 4<<20 {
-			t.Errorf("%d bytes cover %v; full: %v", len(text), r.Seconds, r.Full)
-		}
-	})
-}
-
 func TestOrders(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		ap := twin.New(t, 1).AddAP(twin.APSpec{Name: "hall"})

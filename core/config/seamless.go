@@ -18,6 +18,8 @@ type Seamless struct {
 	Style model.Style
 	// MaxBSS bounds the per-client BSSs of one radio.
 	MaxBSS int
+	// CallsOnly keeps per-client BSSs for the clients that have been seen in a call.
+	CallsOnly bool
 	// MaxIdle is how long a client that was moved here may stay silent.
 	MaxIdle model.Seconds
 
@@ -42,6 +44,7 @@ func (s *Seamless) Options() option.Set {
 			return &key, len(key) >= 8 && len(key) <= 63 || len(key) == 64 && notHex == nil
 		})),
 		option.Int("max_bss", &s.MaxBSS, 1, 32, "BSSs"),
+		option.Bool("calls_only", &s.CallsOnly),
 		option.Seconds("max_idle", &s.MaxIdle, 10, 3600),
 	}
 }

@@ -35,7 +35,7 @@ func (d *Daemon) seamlessSettings(c *config.Config) seamless.Settings {
 	}
 	for _, n := range c.Seamless {
 		s.Networks = append(s.Networks, seamless.Network{
-			SSID: n.SSID, Style: n.Style, MaxBSS: n.MaxBSS, MaxIdle: n.MaxIdle.Duration(),
+			SSID: n.SSID, Style: n.Style, MaxBSS: n.MaxBSS, MaxIdle: n.MaxIdle.Duration(), CallsOnly: n.CallsOnly,
 			Key: func() (string, error) { return d.passphrase(n) },
 		})
 	}

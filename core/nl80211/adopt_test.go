@@ -40,7 +40,7 @@ func TestBridge(t *testing.T) {
 			nla(unix.IFLA_INFO_SLAVE_KIND, "bridge"), nla(unix.IFLA_INFO_SLAVE_DATA, nla(unix.IFLA_BRPORT_ISOLATED, uint8(1))))),
 		2: join(nla(unix.IFLA_IFNAME, "br-lan"), nla(unix.IFLA_LINKINFO, nla(unix.IFLA_INFO_DATA, nla(unix.IFLA_BR_VLAN_FILTERING, uint8(1))))),
 	}
-	for ifindex, want := range map[int]Bridge{7: {Name: "br-lan", VLANs: true, Isolated: true}, 2: {}} {
+	for ifindex, want := range map[int]Bridge{7: {Name: "br-lan", Index: 2, VLANs: true, Isolated: true}, 2: {}} {
 		got, err := readBridge(ifindex, func(i int) (attrs, error) { return links[i], nil })
 		same(t, got, err, want)
 	}

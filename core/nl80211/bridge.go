@@ -10,7 +10,8 @@ import (
 
 // A Bridge is the bridge that an interface is a port of.
 type Bridge struct {
-	Name     string    // empty if the interface is in none
+	Name     string // empty if the interface is in none
+	Index    int
 	VLANs    bool      // it filters by VLAN
 	Isolated bool      // this port cannot reach other isolated ports
 	Hairpin  bool      // frames may leave by the port that they came in at
@@ -34,6 +35,7 @@ func readBridge(ifindex int, link func(ifindex int) (attrs, error)) (Bridge, err
 	master, err := link(port.int(unix.IFLA_MASTER))
 	return Bridge{
 		Name:     master.string(unix.IFLA_IFNAME),
+		Index:    port.int(unix.IFLA_MASTER),
 		VLANs:    master.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_DATA).int(unix.IFLA_BR_VLAN_FILTERING) != 0,
 		Isolated: port.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_SLAVE_DATA).int(unix.IFLA_BRPORT_ISOLATED) != 0,
 		Hairpin:  port.get(unix.IFLA_LINKINFO).get(unix.IFLA_INFO_SLAVE_DATA).int(unix.IFLA_BRPORT_MODE) != 0,

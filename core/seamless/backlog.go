@@ -22,6 +22,8 @@ const (
 	framesPerMessage = 7
 	// lullTimeout covers the packet interval of common voice codecs.
 	lullTimeout = 35 * time.Millisecond
+	// maxTrail is how much of a lull may be spent on waiting for a packet to the client.
+	maxTrail = 3 * time.Millisecond
 )
 
 // A backlog holds the frames that a departing client may not have got: all that
@@ -30,14 +32,16 @@ const (
 type backlog struct {
 	wire    system.Tap
 	spoke   chan struct{} // the client has sent a packet other than TCP's
+	trailed chan struct{} // it has been sent one just after
 	acked   chan struct{} // it has sent a bare acknowledgement
 	unbrake func()        // nil unless its downloads have been braked
 
 	mu        sync.Mutex
 	frames    []keptFrame
 	keepAll   bool
-	talks     bool // it has spoken
-	confirmed bool // it has acknowledged a kept frame
+	spokeAt   time.Time // when it last spoke, if it has
+	trails    bool      // the last such packet to it came just after that
+	confirmed bool      // it has acknowledged a kept frame
 	// echoes has a segment that it has acknowledged, for each connection. Given that
 	// again it acknowledges again, which restarts a sender that has been braked.
 	echoes map[[2]uint16]tap.Frame
@@ -50,7 +54,7 @@ type keptFrame struct {
 
 // watch follows the traffic of a client, which w shows.
 func watch(w system.Tap, client model.MAC) *backlog {
-	l := &backlog{wire: w, spoke: make(chan struct{}), acked: make(chan struct{}, 1), echoes: make(map[[2]uint16]tap.Frame)}
+	l := &backlog{wire: w, spoke: make(chan struct{}), trailed: make(chan struct{}, 1), acked: make(chan struct{}, 1), echoes: make(map[[2]uint16]tap.Frame)}
 	go func() {
 		for f := range w.Frames() {
 			switch {
@@ -69,6 +73,11 @@ func (l *backlog) sent(f tap.Frame) {
 	s, isTCP := f.TCP()
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if !isTCP {
+		if l.trails = time.Since(l.spokeAt) < maxTrail; l.trails {
+			wait.Signal(l.trailed)
+		}
+	}
 	if l.keepAll || isTCP && s.Len > 0 {
 		l.frames = append(l.frames[max(0, len(l.frames)+1-maxBacklog):], keptFrame{f, time.Now()})
 	}
@@ -79,7 +88,11 @@ func (l *backlog) received(f tap.Frame) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !isTCP {
-		l.talks = true
+		l.spokeAt = time.Now()
+		select { // only a packet after this one counts
+		case <-l.trailed:
+		default:
+		}
 		wait.Signal(l.spoke)
 		return
 	}
@@ -100,13 +113,15 @@ func (l *backlog) received(f tap.Frame) {
 }
 
 // beginAtLull waits until the client has just sent a packet: in a call, the next
-// is then furthest off. From then on, all that is sent to the client is kept.
+// is then furthest off. If one to the client follows on its heels, that goes first.
+// From then on, all that is sent to the client is kept.
 func (l *backlog) beginAtLull(ctx context.Context) {
 	l.mu.Lock()
-	inVain := l.unbrake != nil && !l.talks // and a download would stand still meanwhile
+	inVain := l.unbrake != nil && l.spokeAt.IsZero() // and a download would stand still meanwhile
+	trails := l.trails
 	l.mu.Unlock()
-	if !inVain {
-		awaitSignal(ctx, l.spoke, lullTimeout)
+	if !inVain && awaitSignal(ctx, l.spoke, lullTimeout) && trails {
+		awaitSignal(ctx, l.trailed, maxTrail)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -1,7 +1,6 @@
 package seamless
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"sync/atomic"
@@ -94,12 +93,6 @@ func (b *bss) served() bool {
 
 // holds keeps the radio of b on its channel for the length of a change.
 func (b *bss) holds() gate.Holds { return gate.Holds{Radios: []string{b.name}, Turn: gate.Brief} }
-
-// unicastGroupTraffic has group traffic sent to each station under its own key.
-// An adopted one lacks the group key, now and after each of hostapd's rekeys.
-func (b *bss) unicastGroupTraffic(ctx context.Context) error {
-	return cmp.Or(b.env.sys.Do(ctx, b.name, "SET multicast_to_unicast 1"), b.kernel.SetMulticastToUnicast(b.index, true))
-}
 
 // has reports whether some station of b matches.
 func (b *bss) has(match func(*station) bool) bool {

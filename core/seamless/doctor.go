@@ -43,7 +43,7 @@ func (m *Mover) Examine(device func(iface string) string) []model.Finding {
 			case fit:
 				b.examinePerClient(r)
 			}
-			if len(r.Findings) == before {
+			if b.examineSegment(r); len(r.Findings) == before {
 				r.OK("seamless.ready", "'%v': %s is ready, in style %s", n.SSID, b.name, n.Style)
 			}
 		}
@@ -154,13 +154,18 @@ func (b *bss) examineShared(r *doctor.Report) {
 			"'%v': %s has taken the shared BSSID as its address; APs whose bridges have the same cannot reach each other", b.ssid, bridge.Name)
 	}
 	if other := cochannel(peers, b.bssid, channel); other != "" {
-		r.Problem("seamless.cochannel", "give the two APs different channels, or set channel 'auto' and leave it to the channel plugin",
+		r.Problem("seamless.cochannel", "give the two APs different channels, or set channel 'auto'; if there are too few, give one of them another macaddr",
 			"'%v': %s has the same BSSID and overlaps channel %v: both answer the same clients, and moves to either are refused", b.ssid, other, channel)
 	}
 	for _, p := range peers {
 		for _, radio := range p.Radios {
 			for _, theirs := range radio.BSS {
-				if theirs.SSID == b.ssid && radio.Channel.Band() == channel.Band() && theirs.BSSID != b.bssid {
+				switch {
+				case theirs.SSID != b.ssid || radio.Channel.Band() != channel.Band() || theirs.BSSID == b.bssid:
+				case overlap(radio.Channel, channel):
+					r.Warn("seamless.steered", "if they can have different channels, give them the same macaddr",
+						"'%v': %s overlaps channel %v with another BSSID, so clients are steered between the two", b.ssid, p.Name, channel)
+				default:
 					// Every AP names the same address.
 					common := slices.MinFunc([]model.MAC{b.bssid, theirs.BSSID}, model.MAC.Compare)
 					r.Problem("seamless.bssid", fmt.Sprintf("in this network's %s wifi-iface on every AP, set: option macaddr '%v'", channel.Band(), common),

@@ -29,7 +29,8 @@ type env struct {
 	keys      keyring
 	jobs      jobs
 	bsss      registry
-	failures  failures
+	clients   clients
+	joins     joins
 	inventors sync.Map // by wiphy; see inventsAcks
 }
 

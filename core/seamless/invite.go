@@ -13,6 +13,7 @@ import (
 
 	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/peer"
 )
@@ -27,8 +28,8 @@ const (
 	// after that only while it is quiet.
 	justJoined  = 3 * time.Second
 	inviteEvery = 10 * time.Second
-	// followTimeout is how long it gets to follow an invitation.
-	followTimeout = 5 * time.Second
+	// followTimeout is how long it gets to follow a request.
+	followTimeout = 3 * time.Second
 	// maxTries bounds the BSSIDs that are tried for one client.
 	maxTries = 4
 )
@@ -58,7 +59,7 @@ func (in *inviter) probed(b *bss, response mgmt.Frame) {
 	e, mac := in.env, response.To
 	n, _ := e.network(b.ssid)
 	// A private BSS has plain WPA2, and must not tempt a client away from better.
-	if n.Style != model.PerClient || b.private || !b.takesSiblings() || response.Protects() || !e.mayDisturb(mac, b.ssid, 0) {
+	if n.Style != model.PerClient || b.private || !b.offersBSS(mac) || response.Protects() || !e.mayDisturb(mac, b.ssid, 0) {
 		return
 	}
 	bssid := privateBSSID(b.ssid, mac, 0)
@@ -72,14 +73,14 @@ func (in *inviter) probed(b *bss, response mgmt.Frame) {
 // consider sees to a client of the ordinary BSS, whose real address is known by
 // now. The caller holds the lock of that BSS.
 func (in *inviter) consider(st *station) {
-	if st.unfit() != nil || !st.bss.takesSiblings() || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
+	if st.unfit() != nil || !st.bss.offersBSS(st.MAC) || st.view().Call || !st.quiet && time.Since(st.since) > justJoined || time.Since(st.invited) < inviteEvery {
 		return
 	}
 	b, btm, cost := st.bss, st.Session.Transitions(), gate.Invitation
 	if !btm {
 		cost = gate.Disconnection
 	}
-	if !in.env.mayDisturb(st.MAC, b.ssid, cost) {
+	if !btm && !st.quiet || !in.env.mayDisturb(st.MAC, b.ssid, cost) { // it may have roamed here in a call
 		return
 	}
 	// Each recent invitation means another BSSID: for some minutes a client
@@ -99,19 +100,34 @@ func (in *inviter) consider(st *station) {
 			if !btm {
 				return st.disconnect(ctx) // clients shun the BSS that has just dropped them
 			}
-			b.deliver(ctx, retries, 0, mgmt.Invite(b.bssid, st.MAC, own.bssid, own.channel()))
-			if !await(ctx, followTimeout, func() bool { return own.station(st.MAC) != nil }) {
-				return errors.New("it has not followed")
-			}
-			return nil
+			return st.invite(ctx, own)
 		})
 	})
 }
 
-// takesSiblings reports whether a private BSS beside b is worth trying for.
-func (b *bss) takesSiblings() bool {
+// offersBSS reports whether a private BSS for mac beside b is worth trying for.
+func (b *bss) offersBSS(mac model.MAC) bool {
 	p := b.policy.Load()
-	return p.unfit == nil && p.NoSibling == nil
+	n, _ := b.env.network(b.ssid)
+	return p.unfit == nil && p.NoSibling == nil && (!n.CallsOnly || b.env.clients.get(mac).calls)
+}
+
+// invite asks st by BTM to change to own. iwd ignores a request for a BSS that is no
+// better unless disassociation is said to be imminent. Others might then leave for
+// good if they did not find the BSS, so only the second request says that.
+func (st *station) invite(ctx context.Context, own *bss) error {
+	st.shareDebt()
+	req := wnm.BTMRequest{Station: st.MAC, BSSID: st.bss.bssid, Candidates: []model.NeighborReport{wnm.NeighborReport(own.bssid, own.channel(), nil)}}
+	for _, req.Imminent = range []bool{false, true} {
+		if _, current := st.current(); current {
+			req.Token++
+			st.bss.deliver(ctx, retries, 0, req.Frame())
+		}
+		if await(ctx, followTimeout, func() bool { return own.station(st.MAC) != nil }) {
+			return nil
+		}
+	}
+	return errors.New("it has not followed")
 }
 
 var errTaken = errors.New("another client has taken the BSS")

@@ -157,6 +157,7 @@ func (ap *fakeAP) nl80211(cmd uint8, b *fakeBSS, args request) (replies []netlin
 	case unix.NL80211_CMD_DEL_INTERFACE:
 		delete(ap.ifaces, b.Index)
 	case unix.NL80211_CMD_SET_MULTICAST_TO_UNICAST:
+		_, b.unicast = args[unix.NL80211_ATTR_MULTICAST_TO_UNICAST_ENABLED]
 	case unix.NL80211_CMD_FRAME:
 		return ap.transmit(b, args), nil
 	case unix.NL80211_CMD_NEW_STATION:
@@ -195,6 +196,7 @@ func (ap *fakeAP) onStation(cmd uint8, b *fakeBSS, s *fakeStation, args request)
 	case unix.NL80211_CMD_PROBE_CLIENT:
 		if ap.clients[s.MAC].freq == ap.freq {
 			s.heard = time.Now()
+			ap.clients[s.MAC].polled++
 		}
 	}
 	return nil, nil
@@ -213,6 +215,11 @@ func (s *fakeStation) message() netlink.Message {
 func (ap *fakeAP) transmit(b *fakeBSS, args request) []netlink.Message {
 	f, _ := mgmt.Parse(args[unix.NL80211_ATTR_FRAME])
 	c := ap.clients[f.To]
+	for _, o := range ap.clients {
+		if f.To == mgmt.Broadcast && o.bssid == f.BSSID {
+			c = o
+		}
+	}
 	acked := c != nil && c.freq == cmp.Or(args.int(unix.NL80211_ATTR_WIPHY_FREQ), ap.freq)
 	if acked && f.BSSID == c.bssid {
 		c.hear(f)

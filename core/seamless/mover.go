@@ -53,6 +53,8 @@ type Network struct {
 	Style   model.Style
 	MaxBSS  int // per-client BSSs on each radio
 	MaxIdle time.Duration
+	// CallsOnly keeps per-client BSSs for the clients that have been seen in a call.
+	CallsOnly bool
 	// Key returns the passphrase that the operator has set, or "". Clients are held
 	// to the one in hostapd's own file; this only shows that one is expected.
 	Key func() (string, error)
@@ -85,6 +87,7 @@ func New(cfg Config) *Mover {
 	m.trouble.Store(new(error))
 	e.sys.Subscribe(m.overhear)
 	tellNews.Handle(cfg.Node, m.hearNews)
+	sendEcho.Handle(cfg.Node, job(e, e.answerEcho))
 	return m
 }
 

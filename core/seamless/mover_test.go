@@ -375,7 +375,7 @@ func TestNoKeyIsWrittenDown(t *testing.T) {
 			text = append(text, b...)
 		}
 		key, _ := json.Marshal(c.key)
-		if len(files) != 1 || strings.Contains(string(text), psk[:16]) || strings.Contains(string(text), "WlpaWlpa") || strings.Contains(string(text), string(key)) {
+		if len(files) != 2 || strings.Contains(string(text), psk[:16]) || strings.Contains(string(text), "WlpaWlpa") || strings.Contains(string(text), string(key)) {
 			w.t.Errorf("%v hold %s", files, text)
 		}
 	})

@@ -229,6 +229,7 @@ func (bd *builder) remove(ctx context.Context, b *bss, reason string) {
 		}
 		return nil
 	})
+	_ = os.Remove(e.store.unicastMark(b.index)) // if it has one
 	b.mu.Lock()
 	for _, st := range b.stations {
 		st.forget()

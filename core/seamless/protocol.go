@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"smartap/core/hostapd"
+	"smartap/core/internal/gate"
 	"smartap/core/internal/tap"
 	"smartap/core/model"
 	"smartap/core/peer"
@@ -64,6 +65,8 @@ type proposal struct {
 	Style   model.Style `json:"style"`
 	From    radio       `json:"from"`
 	Session session     `json:"session"`
+	// Awake says that the client is too busy to doze, and so can share its AID for now.
+	Awake bool `json:"awake,omitempty"`
 }
 
 // An offer says where the client is awaited, or else when to ask again.
@@ -108,9 +111,12 @@ type leftovers struct {
 type news struct {
 	SSID    model.SSID `json:"ssid"`
 	Station model.MAC  `json:"station"`
-	Joined  bool       `json:"joined,omitempty"` // it has associated with the sender
-	Freq    int        `json:"freq,omitempty"`   // on this channel
-	Unfit   string     `json:"unfit,omitempty"`  // why the sender has given up moving it
+	Joined  bool       `json:"joined,omitempty"`  // it has associated with the sender
+	Freq    int        `json:"freq,omitempty"`    // on this channel
+	Unfit   string     `json:"unfit,omitempty"`   // why the sender has given up moving it
+	Beacons bool       `json:"beacons,omitempty"` // it follows a switch only in a beacon
+	Calls   bool       `json:"calls,omitempty"`   // it has been in a call
+	Debt    gate.Cost  `json:"debt,omitempty"`    // how much it has been disturbed
 }
 
 func tellPeers(node *peer.Node, n news) {
@@ -121,14 +127,30 @@ func tellPeers(node *peer.Node, n news) {
 	}
 }
 
-func (m *Mover) hearNews(_ string, n news) {
+// shareDebt tells the peers what st is about to be put to, so that it has one
+// budget wherever it joins next.
+func (st *station) shareDebt() {
+	e := st.bss.env
+	if debt := e.sys.Gate.Debt(st.MAC); debt > 0 {
+		tellPeers(e.cfg.Node, news{SSID: st.bss.ssid, Station: st.MAC, Debt: debt})
+	}
+}
+
+func (m *Mover) hearNews(from string, n news) {
 	const maxReason = 200
+	if n.Joined {
+		m.env.joins.put(n.Station, from)
+	}
 	for _, b := range m.env.bsss.all() {
 		if st := b.station(n.Station); n.Joined && st != nil && b.ssid == n.SSID {
 			m.env.jobs.spawn(func(ctx context.Context) { st.dropIfGone(ctx, n.Freq) })
 		}
 	}
-	if n.Unfit != "" {
-		m.env.failures.add(n.Station, maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)]))
-	}
+	m.env.sys.Gate.Inherit(n.Station, n.Debt)
+	m.env.clients.learn(n.Station, func(t *traits) {
+		t.beacons, t.calls = t.beacons || n.Beacons, t.calls || n.Calls
+		if n.Unfit != "" {
+			t.strikes, t.why = maxStrikes, model.Printable(n.Unfit[:min(len(n.Unfit), maxReason)])
+		}
+	})
 }

@@ -6,12 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
-	"smartap/core/internal/recent"
 	"smartap/core/internal/tap"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
@@ -30,42 +28,9 @@ const (
 	// stepTimeout is how long the target gets for a step that takes it no time.
 	stepTimeout = 300 * time.Millisecond
 	// beaconAfter is when a client that has not obeyed the action frame gets
-	// beacons too, if it has a BSS to itself.
+	// beacons too.
 	beaconAfter = 40 * time.Millisecond
-
-	// A client with maxStrikes against it is not tried for failureMemory.
-	maxStrikes    = 2
-	failureMemory = 24 * time.Hour
 )
-
-// failures is what is held against clients.
-type failures struct {
-	mu sync.Mutex
-	by recent.Map[failure]
-}
-
-type failure struct {
-	strikes int
-	why     string
-}
-
-// add counts strikes against mac, and returns all that it has. With none it only looks.
-func (fs *failures) add(mac model.MAC, strikes int, why string) failure {
-	fs.mu.Lock()
-	defer fs.mu.Unlock()
-	f, _ := fs.by.Get(mac)
-	if strikes > 0 {
-		f = failure{f.strikes + strikes, why}
-		fs.by.Put(mac, f, failureMemory)
-	}
-	return f
-}
-
-func (fs *failures) pardon(mac model.MAC) {
-	fs.mu.Lock()
-	defer fs.mu.Unlock()
-	fs.by.Delete(mac)
-}
 
 // A fault is an error that is the client's doing, or might be.
 type fault struct {
@@ -98,6 +63,7 @@ type departure struct {
 	// rekeyed is set once the client may have left our key for the target's, and
 	// told once it may have left our channel.
 	rekeyed, told bool
+	beaconed      bool // it was still here when beacons began
 }
 
 // Move hands a station to the named peer, which chooses the BSS, and returns
@@ -105,8 +71,9 @@ type departure struct {
 //
 // If the error is [errors.ErrUnsupported], the client has not been touched and
 // may be steered instead. After any other error it is either served here as
-// before or has been disconnected.
-func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MAC) error {
+// before or has been disconnected. That includes a hard handover to a peer that
+// has the same bssid, for a client that cannot go seamlessly and must not stay.
+func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, bssid model.MAC) error {
 	ctx, leave, err := m.env.jobs.enter(ctx)
 	if err != nil {
 		return refusal{err}
@@ -122,6 +89,16 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MA
 		return refusal{err}
 	}
 	defer pass.Close()
+	err = m.move(ctx, st, peer)
+	if why, refused := errors.AsType[refusal](err); refused && st.stranded() {
+		if to, ok := st.bss.channelAt(peer, bssid); ok {
+			return st.hardHandover(ctx, peer, to, why.error)
+		}
+	}
+	return err
+}
+
+func (m *Mover) move(ctx context.Context, st *station, peer string) error {
 	d, err := st.depart(peer)
 	if err != nil {
 		return refusal{err}
@@ -132,7 +109,7 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MA
 	}
 	if err = d.run(ctx); err == nil {
 		m.movedOut.Add(1)
-		m.env.failures.pardon(mac)
+		d.learn()
 	} else {
 		m.failed.Add(1)
 		d.blame(err)
@@ -141,10 +118,10 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, _ model.MA
 	return err
 }
 
-// Movable reports whether the station could be moved, given a fit target.
+// Movable reports whether the station could be moved without 802.11v, given a fit target.
 func (m *Mover) Movable(mac model.MAC) bool {
 	st := m.findStation(mac)
-	return st != nil && st.bss.has(func(o *station) bool { return o == st && st.unmovable() == nil })
+	return st != nil && st.bss.has(func(o *station) bool { return o == st && (st.unmovable() == nil || st.stranded()) })
 }
 
 // findStation returns the latest association of mac, or nil.
@@ -190,13 +167,15 @@ func (st *station) unmovable() error {
 	}
 	if why := st.bss.policy.Load().NoSibling; why != nil {
 		return fmt.Errorf("it has no BSS of its own: %w", why)
+	} else if !st.bss.offersBSS(st.MAC) {
+		return errors.New("it has no BSS of its own, as it has made no call")
 	}
 	return errors.New("it has no BSS of its own")
 }
 
 // unfit returns why st could not be moved even from a BSS of its own.
 func (st *station) unfit() error {
-	switch p, f := st.bss.policy.Load(), st.bss.env.failures.add(st.MAC, 0, ""); {
+	switch p, f := st.bss.policy.Load(), st.bss.env.clients.get(st.MAC); {
 	case p.unfit != nil:
 		return p.unfit
 	case st.Session == nil:
@@ -254,7 +233,7 @@ func (d *departure) prepare(ctx context.Context) (err error) {
 		if d.from, _, err = b.radio(ctx); err != nil {
 			return err
 		}
-		p := proposal{Station: st.MAC, SSID: b.ssid, BSSID: b.bssid, Style: model.Shared, From: d.from, Session: *st.Session}
+		p := proposal{Station: st.MAC, SSID: b.ssid, BSSID: b.bssid, Style: model.Shared, From: d.from, Session: *st.Session, Awake: st.awake()}
 		if b.private {
 			p.Style = model.PerClient
 		}
@@ -397,12 +376,26 @@ func (d *departure) announce(switching context.Context) error {
 	b := d.st.bss
 	b.delbaDownlink(d.st.MAC, d.downlink) // a client that is retuning is slow to act on it
 	frame := mgmt.CSA(b.bssid, d.st.MAC, d.to)
+	// Linux takes no beacon that is addressed to it, so a BSS of its own broadcasts them.
+	to := d.st.MAC
+	if b.private {
+		to = mgmt.Broadcast
+	}
+	beacon := func() {
+		if !d.from.Modes.EHT { // it cannot describe an 802.11be channel
+			_, err := b.kernel.SendFrame(b.index, d.session.CSABeacon(d.session.describe(b, d.from), to, d.to))
+			d.beaconed = d.beaconed || err == nil // some drivers refuse
+		}
+	}
 	// A client that obeys at once may leave before its acknowledgement gets through.
-	acked := b.deliver(switching, 1, 0, frame) || b.deliver(answered, retries, 0, frame)
+	acked := b.deliver(switching, 1, 0, frame)
+	if d.env.clients.get(d.st.MAC).beacons {
+		beacon()
+	}
+	acked = acked || b.deliver(answered, retries, 0, frame)
 	defer time.AfterFunc(arrivalTimeout, cancel).Stop()
-	// The beacon cannot describe an 802.11be channel.
-	for pause := beaconAfter; b.private && !d.from.Modes.EHT && wait.Sleep(answered, pause); pause = d.from.Interval / 2 {
-		_, _ = b.kernel.SendFrame(b.index, d.session.CSABeacon(d.session.describe(b, d.from), d.to)) // some drivers refuse
+	for pause := beaconAfter; wait.Sleep(answered, pause); pause = d.from.Interval / 2 {
+		beacon()
 	}
 
 	switch <-replied; {
@@ -481,10 +474,23 @@ func (d *departure) renew(ctx context.Context) error {
 
 // blame holds a failed move against the client, if it may be its doing.
 func (d *departure) blame(err error) {
-	if fault, ok := errors.AsType[fault](err); ok {
-		if f := d.env.failures.add(d.st.MAC, fault.strikes, fault.Error()); f.strikes >= maxStrikes {
-			tellPeers(d.env.cfg.Node, news{SSID: d.st.bss.ssid, Station: d.st.MAC, Unfit: f.why})
-		}
+	fault, ok := errors.AsType[fault](err)
+	if !ok {
+		return
+	}
+	mac := d.st.MAC
+	d.env.clients.learn(mac, func(t *traits) { t.strikes, t.why = t.strikes+fault.strikes, fault.Error() })
+	if t := d.env.clients.get(mac); t.strikes >= maxStrikes {
+		tellPeers(d.env.cfg.Node, news{SSID: d.st.bss.ssid, Station: mac, Unfit: t.why})
+	}
+}
+
+// learn notes that the client can be moved, and what it obeyed.
+func (d *departure) learn() {
+	mac := d.st.MAC
+	d.env.clients.learn(mac, func(t *traits) { t.strikes, t.why = 0, "" })
+	if d.beaconed && d.env.clients.learn(mac, func(t *traits) { t.beacons = true }) {
+		tellPeers(d.env.cfg.Node, news{SSID: d.st.bss.ssid, Station: mac, Beacons: true})
 	}
 }
 

@@ -68,7 +68,6 @@ type station struct {
 	looked  time.Time // when that was
 	quiet   bool      // it has next to no traffic
 	failed  uint64    // frames not acknowledged, as of when it was last heard
-	clash   time.Time // since when it has shared its AID
 	invited time.Time
 }
 
@@ -146,8 +145,13 @@ func (b *bss) lingers(mac model.MAC) {
 // disconnect tells st to join afresh, and releases it. A client that misses the
 // word gets it from hostapd in answer to its next frame.
 func (st *station) disconnect(ctx context.Context) error {
+	return st.deauthenticate(ctx, mgmt.Disconnect(st.bss.bssid, st.MAC))
+}
+
+func (st *station) deauthenticate(ctx context.Context, frame []byte) error {
+	st.shareDebt()
 	_, current := st.current()
-	heard := current && st.bss.deliver(ctx, retries, 0, mgmt.Disconnect(st.bss.bssid, st.MAC))
+	heard := current && st.bss.deliver(ctx, retries, 0, frame)
 	if err := st.release(ctx); err != nil || heard {
 		return err
 	}

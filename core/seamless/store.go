@@ -23,6 +23,11 @@ func (s store) file(ifindex int, mac model.MAC) string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d-%x.json", ifindex, mac[:]))
 }
 
+// unicastMark names the file that shows that we have turned on multicast_to_unicast.
+func (s store) unicastMark(ifindex int) string {
+	return filepath.Join(s.dir, fmt.Sprint(ifindex, "-unicast"))
+}
+
 // open makes the folder. hostapd may pass through it to a BSS's settings.
 func (s store) open() error {
 	if err := os.MkdirAll(s.dir, 0o711); err != nil {
@@ -61,7 +66,7 @@ func (s store) load(ifindex int) []record {
 	entries, _ := os.ReadDir(s.dir)
 	var records []record
 	for _, e := range entries {
-		if !strings.HasPrefix(e.Name(), strconv.Itoa(ifindex)+"-") {
+		if !strings.HasPrefix(e.Name(), strconv.Itoa(ifindex)+"-") || filepath.Join(s.dir, e.Name()) == s.unicastMark(ifindex) {
 			continue
 		}
 		file := filepath.Join(s.dir, e.Name())

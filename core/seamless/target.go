@@ -12,13 +12,10 @@ import (
 	"smartap/core/internal/mgmt"
 	"smartap/core/internal/wait"
 	"smartap/core/model"
-	"smartap/core/nl80211"
 	"smartap/core/seamless/internal/eapol"
 )
 
 const (
-	// maxAdopted bounds the stations of one BSS that hostapd's own limit does not.
-	maxAdopted = 64
 	// patience is how long after the commitment the target begins to poll the
 	// client unasked, in case the source has died.
 	patience = 200 * time.Millisecond
@@ -226,7 +223,7 @@ func (t *target) adopt(ctx context.Context, b *bss, p proposal) (a *arrival, non
 func (b *bss) addStation(p proposal, granted *policy) (*arrival, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if err := b.roomFor(p.Session.AID()); err != nil {
+	if err := b.roomFor(p.Session.AID(), p.Awake); err != nil {
 		return nil, err
 	}
 	if err := b.kernel.AddStation(b.index, p.Session.Station(p.Station)); err != nil {
@@ -252,32 +249,6 @@ func (b *bss) addStation(p proposal, granted *policy) (*arrival, error) {
 	return a, nil
 }
 
-// roomFor reports why b cannot take a station with this AID. A beacon has one
-// bit for each AID to wake sleeping clients with, and two clients with the same
-// would clear each other's. Only a new association can change an AID.
-func (b *bss) roomFor(aid int) error {
-	present, err := b.kernel.Stations(b.index)
-	if err != nil {
-		return err
-	}
-	adopted := 0
-	for _, info := range present {
-		switch st := b.stations[info.MAC]; {
-		case !info.Flags.Has(nl80211.Associated):
-		case st == nil || st.AID == 0 || !st.is(info):
-			return fmt.Errorf("the association ID of its client %v is not known yet, and may be the same", info.MAC)
-		case st.AID == aid:
-			return fmt.Errorf("its client %v has the same association ID, %d, so either could sleep through its traffic", info.MAC, aid)
-		case st.Adopted:
-			adopted++
-		}
-	}
-	if adopted >= maxAdopted {
-		return fmt.Errorf("it has adopted %d clients already", adopted)
-	}
-	return nil
-}
-
 // run waits for the client, and returns nil if it has come.
 func (a *arrival) run() error {
 	defer a.abort()
@@ -294,8 +265,9 @@ func (a *arrival) run() error {
 	}
 	if a.arrived {
 		close(a.done)
-		b.delbaUplink(ctx, st.MAC, c.Uplink)
 		b.delbaDownlink(st.MAC, ^c.Downlink)
+		a.awaitPacket()
+		b.delbaUplink(ctx, st.MAC, c.Uplink)
 		b.delbaUplink(ctx, st.MAC, ^c.Uplink)
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -362,6 +334,19 @@ func (a *arrival) poll(ctx context.Context) bool {
 		}
 	}
 	return true
+}
+
+// awaitPacket gives the client a moment to send a packet. Ending its aggregation
+// holds up its queue for some 10 ms, which in a call then fall between two.
+func (a *arrival) awaitPacket() {
+	const step, steps = 2 * time.Millisecond, 7
+	before, _ := a.st.current()
+	for range steps {
+		time.Sleep(step)
+		if now, _ := a.st.current(); now.RxPackets != before.RxPackets {
+			return
+		}
+	}
 }
 
 // ticketed returns the station that k was issued for, and its arrival if that

@@ -1,11 +1,8 @@
 package seamless
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -20,8 +17,6 @@ const (
 	upkeepPeriod = 2 * time.Second
 	// quietRate is the most packets a second of a client that is doing nothing.
 	quietRate = 3
-	// clashTimeout is how long a busy client may share its AID with a newcomer.
-	clashTimeout = 30 * time.Second
 	// pollTime is how long a silent client is polled before it is dropped.
 	pollTime = 5 * time.Second
 	// A client that has been silent for lostTime, and has missed lostFrames in
@@ -113,19 +108,6 @@ func (m *Mover) findBSSs(ctx context.Context) error {
 	return nil
 }
 
-// renewUnicast repeats a setting that a reload of hostapd undoes unannounced.
-func (b *bss) renewUnicast(ctx context.Context) {
-	const period = 20 * time.Second
-	if time.Since(b.renewed) > period && b.policy.Load().pmk != nil && b.has(func(st *station) bool { return st.Adopted }) {
-		b.renewed = time.Now()
-		c := change(model.KindBSS, b.name, "a moved client lacks the group key", "send the group traffic of %s by unicast", b.name)
-		c.Routine = true
-		b.env.do(ctx, c, func() error { return cmp.Or(b.unicastGroupTraffic(ctx), errUnseen) })
-	}
-}
-
-var errUnseen = gate.Unconfirmed("hostapd does not show the setting")
-
 // handBack leaves b to hostapd. While the network stays in the settings, the records
 // of hostapd's own stations are kept, so that a restart need not disturb them.
 func (m *Mover) handBack(ctx context.Context, b *bss, reason string) {
@@ -141,6 +123,7 @@ func (m *Mover) handBack(ctx context.Context, b *bss, reason string) {
 	b.mu.Unlock()
 	wg.Wait()
 	if !b.private {
+		b.restoreUnicast(ctx)
 		b.close()
 		return
 	}
@@ -180,9 +163,12 @@ func (m *Mover) tendStations(ctx context.Context, b *bss, n Network) {
 			b.settle(o) // the policy may have been out of date
 		}
 		st.measure(info)
+		if n.CallsOnly && st.view().Call && m.env.clients.learn(st.MAC, func(t *traits) { t.calls = true }) {
+			tellPeers(m.env.cfg.Node, news{SSID: b.ssid, Station: st.MAC, Calls: true})
+		}
 		switch {
 		case st.Adopted:
-			st.tendAdopted(info, n)
+			st.tendAdopted(ctx, info, n)
 		case st.Why == errUnheard.Error():
 			if st.quiet && fit && m.env.mayDisturb(st.MAC, b.ssid, gate.Disconnection) {
 				st.evict(gate.Disconnection, "it is idle, and cannot be moved until smartap has seen it join")
@@ -206,17 +192,10 @@ func (st *station) measure(info nl80211.Station) {
 	st.packets, st.looked = packets, time.Now()
 }
 
-func (st *station) tendAdopted(info nl80211.Station, n Network) {
+func (st *station) tendAdopted(ctx context.Context, info nl80211.Station, n Network) {
 	b, silent := st.bss, info.Inactive.Value
-	// hostapd hands out AIDs without regard to the stations that it does not know.
-	if !slices.ContainsFunc(slices.Collect(maps.Values(b.stations)), func(o *station) bool { return o != st && o.AID == st.AID }) {
-		st.clash = time.Time{}
-	} else if st.clash.IsZero() {
-		st.clash = time.Now()
-	}
 	switch {
-	case !st.clash.IsZero() && (st.quiet || time.Since(st.clash) > clashTimeout):
-		st.evict(0, fmt.Sprintf("hostapd has given its association ID, %d, to a new client", st.AID))
+	case st.tendClash(ctx):
 	case silent > n.MaxIdle-pollTime, silent > lostTime && info.TxFailed.Value >= st.failed+lostFrames:
 		// Some drivers count each retry as a failure, so it is asked first.
 		st.tend(func(ctx context.Context) {

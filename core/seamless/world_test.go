@@ -2,6 +2,7 @@ package seamless
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha1"
@@ -14,12 +15,14 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"smartap/core/dot11"
 	"smartap/core/internal/gate"
 	"smartap/core/internal/mgmt"
 	"smartap/core/internal/system"
@@ -43,6 +46,8 @@ type world struct {
 	lan        *peertest.LAN
 	style      model.Style
 	passphrase string
+	callsOnly  bool
+	view       atomic.Pointer[model.Snapshot]
 
 	mu        sync.Mutex
 	aps       []*fakeAP
@@ -77,6 +82,7 @@ type fakeBSS struct {
 	nl80211.Interface
 	stations map[model.MAC]*fakeStation
 	conf     string // as hostapd has read it
+	unicast  bool
 	accept   string
 	monitors []*fakeControl
 	taps     []*fakeTap
@@ -154,13 +160,13 @@ func (ap *fakeAP) boot(dir string) {
 	log.SetLevel(logrus.ErrorLevel) // as for a change outside the gate
 	ap.host.Boot(peer.Config{Name: ap.name, Key: ap.lan.Key})
 	p := &process{ap: ap, dir: dir}
-	g := &gate.Gate{Record: func(e model.Event) {
+	g := &gate.Gate{Snapshot: ap.snapshot, Record: func(e model.Event) {
 		ap.history.Lock()
 		defer ap.history.Unlock()
 		ap.history.events = append(ap.history.events, e)
 	}}
 	sys := system.New(p.machine(), g, log, func() system.Paths { return system.Paths{HostapdDir: filepath.Join(ap.root, "hostapd")} })
-	p.Mover = New(Config{Node: ap.host.Node, RunDir: dir, Log: log, System: sys, Peers: func() []model.Peer { return nil }, Changed: func() {}})
+	p.Mover = New(Config{Node: ap.host.Node, RunDir: dir, Log: log, System: sys, Peers: ap.peers, Changed: func() {}})
 	ap.mu.Lock()
 	ap.process = p
 	ap.mu.Unlock()
@@ -187,6 +193,26 @@ func (ap *fakeAP) reload(lines ...string) {
 
 func (ap *fakeAP) confFile() string { return filepath.Join(ap.root, "hostapd-phy0.conf") }
 
+// snapshot has what the clients were last said to be doing.
+func (w *world) snapshot() *model.Snapshot { return cmp.Or(w.view.Load(), new(model.Snapshot)) }
+
+func (c *client) is(st model.Station) {
+	st.MAC = c.mac
+	c.view.Store(&model.Snapshot{Stations: []model.Station{st}})
+}
+
+func (ap *fakeAP) peers() (list []model.Peer) {
+	ap.change(func() {
+		for _, o := range ap.aps {
+			if b := o.named("wlan0"); o != ap && b != nil {
+				radio := model.PeerRadio{Channel: b.Channel, BSS: []model.PeerBSS{{BSSID: b.MAC, SSID: ssid}}}
+				list = append(list, model.Peer{Name: o.name, Alive: true, Radios: []model.PeerRadio{radio}})
+			}
+		}
+	})
+	return list
+}
+
 type failOnWrite struct{ *testing.T }
 
 func (t failOnWrite) Write(b []byte) (int, error) { t.Errorf("%s", b); return len(b), nil }
@@ -206,7 +232,7 @@ func (ap *fakeAP) outcomes(verb string) (list []model.Outcome) {
 func (ap *fakeAP) configure() {
 	key := ap.world.passphrase
 	ap.Configure(Settings{Networks: []Network{{
-		SSID: ssid, Style: ap.style, MaxBSS: 4, MaxIdle: time.Minute, Key: func() (string, error) { return key, nil },
+		SSID: ssid, Style: ap.style, MaxBSS: 4, CallsOnly: ap.callsOnly, MaxIdle: time.Minute, Key: func() (string, error) { return key, nil },
 	}}})
 }
 
@@ -267,6 +293,9 @@ type fakeTap struct {
 
 func (p *process) openTap(ifindex int, f tap.Filter) (system.Tap, error) {
 	return call(p, ifindex, func(b *fakeBSS) (system.Tap, error) {
+		if b == nil {
+			return nil, errors.ErrUnsupported // of a bridge
+		}
 		t := &fakeTap{p, b, f, make(chan tap.Frame, 64)}
 		b.taps = append(b.taps, t)
 		return t, nil
@@ -325,7 +354,8 @@ type client struct {
 	delbas [2]uint8 // the traffic identifiers ended, uplink and downlink
 	thirds int      // copies of message 3 that it ignored
 
-	ignoresSwitch, ignoresRekey, ignoresThird bool
+	ignoresSwitch, ignoresRekey, ignoresThird, heedsBeacons bool
+	deauthenticatedOn, polled                               int
 }
 
 var rsn, _ = hex.DecodeString("30140100000fac040100000fac040100000fac020000")
@@ -347,20 +377,28 @@ func (c *client) linked(b *fakeBSS) bool {
 func (c *client) hear(f mgmt.Frame) {
 	switch {
 	case f.Subtype == mgmt.Deauth:
-		c.freq = 0
+		c.freq, c.deauthenticatedOn = 0, c.freq
+	case f.Subtype == mgmt.Beacon && c.heedsBeacons:
+		for id, e := range dot11.Elements(f.Body[12:]) {
+			if id == 37 {
+				c.freq = model.Band2G.Freq(int(e[1]))
+			}
+		}
 	case bytes.HasPrefix(f.Body, []byte{0, 4}) && !c.ignoresSwitch:
 		c.freq = model.Band2G.Freq(int(f.Body[5]))
 	case bytes.HasPrefix(f.Body, []byte{3, 2}):
 		c.delbas[f.Body[3]>>3&1] |= 1 << (f.Body[3] >> 4)
 	case bytes.HasPrefix(f.Body, []byte{10, 7}):
 		c.invitation = model.MAC(f.Body[9:])
-		c.invited++
+		if f.Body[3]&4 == 0 { // and not its repeat, with disassociation imminent
+			c.invited++
+		}
 	}
 }
 
 func (c *client) answer(m []byte) []byte {
 	counter, anonce, snonce := binary.BigEndian.Uint64(m[9:]), m[17:49], bytes.Repeat([]byte{0xff}, 32)
-	if c.ignoresRekey {
+	if c.ignoresRekey || c.key != nil && m[5]&2 == 0 { // like iwd, it wants a rekey marked secure
 		return nil
 	} else if c.ignoresThird && m[5]&1 != 0 {
 		c.thirds++

@@ -62,6 +62,7 @@ type Stream struct {
 // A Packet is the fate of one packet of a stream.
 type Packet struct {
 	Sent, Arrived time.Duration // Arrived is 0 if it has not
+	Duplicates    int           // how often it arrived again
 }
 
 func (s *Stream) run(l *Lab, out, in socket, codec Codec, phase time.Duration) (stop func()) {
@@ -71,6 +72,8 @@ func (s *Stream) run(l *Lab, out, in socket, codec Codec, phase time.Duration) (
 		defer s.mu.Unlock()
 		if p := &s.packets[binary.BigEndian.Uint32(b[rtpLen:])]; p.Arrived == 0 {
 			p.Arrived = Now()
+		} else {
+			p.Duplicates++
 		}
 	})
 	rtp := make([]byte, rtpLen+codec.Payload)
@@ -99,9 +102,9 @@ func (s *Stream) Packets(from, to time.Duration) []Packet {
 
 // Stats describe part of a stream.
 type Stats struct {
-	Sent, Lost int
-	Delays     []time.Duration // one way, of each packet that arrived
-	Gaps       []time.Duration // between arrivals
+	Sent, Lost, Duplicates int
+	Delays                 []time.Duration // one way, of each packet that arrived
+	Gaps                   []time.Duration // between arrivals
 	// MaxGap is the longest time with no arrival. The codec's interval is
 	// perfect. Packets lost at either end count towards it.
 	MaxGap time.Duration
@@ -118,6 +121,7 @@ func (s *Stream) Stats(from, to time.Duration) Stats {
 			st.Lost++
 			continue
 		}
+		st.Duplicates += p.Duplicates
 		st.Delays, arrivals = append(st.Delays, p.Arrived-p.Sent), append(arrivals, p.Arrived)
 	}
 	if arrivals == nil {

@@ -24,11 +24,15 @@ type seamlessSetup struct {
 	security lab.Security
 	channels [2]int // default: 1 and 6
 	width    int
-	apart    float64  // metres; default 10
-	roaming  bool     // the mobility plugin runs, with a spare radio
-	stock    bool     // hostapd lacks control_port=0
-	hostapd  []string // further lines for the BSS
-	options  string   // further lines for the seamless section
+	apart    float64          // metres; default 10
+	mbps     int              // the highest PHY rate, unless 0
+	roaming  bool             // the mobility plugin runs, with a spare radio
+	stock    bool             // hostapd lacks control_port=0
+	hostapd  []string         // further lines for the BSS
+	options  string           // further lines for the seamless section
+	phone    lab.ClientConfig // of the client that seamlessCall moves
+	// rewire changes the network of AP number i, and returns further lines for its peers section.
+	rewire func(l *lab.Lab, ap *lab.AP, i int) string
 }
 
 func (s seamlessSetup) String() string {
@@ -84,6 +88,9 @@ type seamlessRig struct {
 func newSeamlessRig(t *testing.T, s seamlessSetup) *seamlessRig {
 	t.Helper()
 	r := &seamlessRig{Lab: lab.New(t), seamlessSetup: s, t: t, switched: map[model.MAC][]time.Duration{}}
+	if s.mbps != 0 {
+		r.Air.SetMaxRate(s.mbps)
+	}
 	network := lab.Network{SSID: "voice", Security: s.security, Hostapd: s.hostapd}
 	if s.style == model.Shared {
 		network.BSSID = model.MAC{2, 0, 0, 0xb1, 0x6a, 0}
@@ -97,7 +104,11 @@ func newSeamlessRig(t *testing.T, s seamlessSetup) *seamlessRig {
 			At: lab.Point{X: float64(i) * cmp.Or(s.apart, 10)}, Basic: true, Spare: s.roaming, Networks: []lab.Network{network},
 			Radios: []lab.RadioConfig{{Channel: channel, Width: s.width, Hostapd: radio}},
 		})
-		r.daemons[i] = r.aps[i].Smartap(s.uci())
+		uci := s.uci()
+		if s.rewire != nil {
+			uci = strings.Replace(uci, "config peers 'peers'", "config peers 'peers'\n"+s.rewire(r.Lab, r.aps[i], i), 1)
+		}
+		r.daemons[i] = r.aps[i].Smartap(uci)
 	}
 	t.Cleanup(r.Air.Tap(func(f *medium.Frame) {
 		if seamlessIsSwitch(f) && f.Acked {
@@ -135,7 +146,9 @@ func (r *seamlessRig) join(name string, at int, cfg lab.ClientConfig) *lab.Clien
 	cfg.Join, cfg.At = r.aps[at].BSS(), cmp.Or(cfg.At, lab.Point{X: 4 + 2*float64(at), Y: 2})
 	c := r.Client(name, cfg)
 	// Should it have to rejoin, it looks where the APs are, which saves guest time.
-	c.Request(fmt.Sprint("SET_NETWORK 0 scan_freq ", r.aps[0].Channel().Freq, r.aps[1].Channel().Freq))
+	if cfg.Kind != lab.Iwd {
+		c.Request(fmt.Sprint("SET_NETWORK 0 scan_freq ", r.aps[0].Channel().Freq, r.aps[1].Channel().Freq))
+	}
 	r.awaitMovable(c)
 	return c
 }
@@ -247,13 +260,14 @@ func seamlessFlows(call *lab.Call) bool {
 
 // seamlessCost sums up what some moves did to a call.
 type seamlessCost struct {
-	up, down []time.Duration // the longest gap around each
-	lost     int
+	up, down    []time.Duration // the longest gap around each
+	lost, twice int
 }
 
 func (c *seamlessCost) add(call *lab.Call, from, to time.Duration) {
 	up, down := call.Up.Stats(from, to), call.Down.Stats(from, to)
 	c.up, c.down, c.lost = append(c.up, up.MaxGap), append(c.down, down.MaxGap), c.lost+up.Lost+down.Lost
+	c.twice += up.Duplicates + down.Duplicates
 }
 
 func (c *seamlessCost) report(l *lab.Lab, name string) {
@@ -263,6 +277,7 @@ func (c *seamlessCost) report(l *lab.Lab, name string) {
 	l.Figure(name+"worst gap up", lab.Milliseconds(slices.Max(c.up)), "ms")
 	l.Figure(name+"worst gap down", lab.Milliseconds(slices.Max(c.down)), "ms")
 	l.Figure(name+"lost per move", float64(c.lost)/float64(len(c.up)), "packets")
+	l.Figure(name+"duplicates per move", float64(c.twice)/float64(len(c.up)), "packets")
 }
 
 // check holds c to the targets of seamless handover.

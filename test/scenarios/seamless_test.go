@@ -4,6 +4,7 @@ package scenarios
 
 import (
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -19,14 +20,14 @@ const enoughMoves = 40
 // seamlessCall moves a client in a call back and forth, and holds the gaps and
 // losses to the targets. With bystanders, each AP has another client in a call,
 // which must notice nothing.
-func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) {
+func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) seamlessCost {
 	r := newSeamlessRig(t, s)
 	var others []*lab.Client
 	if bystanders {
 		// They join first, so that the phone's association ID is free on both APs.
 		others = []*lab.Client{r.join("tv", 0, lab.ClientConfig{}), r.join("desk", 1, lab.ClientConfig{})}
 	}
-	phone := r.join("phone", 0, lab.ClientConfig{})
+	phone := r.join("phone", 0, s.phone)
 	// The first AP takes a client back only once hostapd has forgotten it.
 	r.move(phone)
 	if s.style == model.Shared {
@@ -72,6 +73,7 @@ func seamlessCall(t *testing.T, s seamlessSetup, moves int, bystanders bool) {
 			t.Errorf("%s was disturbed", c.Name)
 		}
 	}
+	return cost
 }
 
 // A call on WPA2 moves between two APs that share a BSSID.
@@ -90,3 +92,31 @@ func TestSeamlessPerClient(t *testing.T) {
 func TestSeamlessMoves(t *testing.T) {
 	everySeamlessSetup(t, func(t *testing.T, s seamlessSetup) { seamlessCall(t, s, 50, false) })
 }
+
+// seamlessTargets makes two hundred moves on WPA2 with power save on, in each style.
+func seamlessTargets(t *testing.T, kind lab.Kind) {
+	const moves = 200
+	for _, style := range []model.Style{model.Shared, model.PerClient} {
+		t.Run(string(style), func(t *testing.T) {
+			cost := seamlessCall(t, seamlessSetup{style: style, phone: lab.ClientConfig{Kind: kind, PowerSave: true}}, moves, false)
+			for _, gaps := range [][]time.Duration{cost.up, cost.down} {
+				if lab.Percentile(gaps, 50) > 22*time.Millisecond || slices.Max(gaps) > 45*time.Millisecond {
+					t.Error("want a median gap of 22 ms, and none over 45 ms")
+				}
+			}
+			if cost.lost > moves/20 {
+				t.Error("want at most 0.05 packets lost a move")
+			}
+		})
+	}
+}
+
+// Two hundred moves of wpa_supplicant in each style, with power save on.
+//
+//lab:bench
+func TestSeamlessTargets(t *testing.T) { seamlessTargets(t, lab.Sticky) }
+
+// The same with iwd.
+//
+//lab:bench
+func TestSeamlessTargetsIwd(t *testing.T) { seamlessTargets(t, lab.Iwd) }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"smartap/core/dot11"
-	"smartap/core/internal/wnm"
 	"smartap/core/model"
 )
 
@@ -24,6 +23,13 @@ func fromAP(kind Subtype, bssid, to model.MAC, body ...[]byte) []byte {
 func Disconnect(bssid, station model.MAC) []byte {
 	const noLongerValid = 2
 	return fromAP(Deauth, bssid, station, []byte{noLongerValid, 0})
+}
+
+// Rejoin is like [Disconnect], with the reason that a client gets for a frame to an AP
+// that has forgotten it. Most then associate there again without scanning.
+func Rejoin(bssid, station model.MAC) []byte {
+	const notAssociated = 7
+	return fromAP(Deauth, bssid, station, []byte{notAssociated, 0})
 }
 
 // DELBA returns a frame that ends aggregation for one traffic identifier, of the frames
@@ -99,10 +105,13 @@ type BSS struct {
 	Security []byte // whole elements
 }
 
+// Broadcast is the address of every station.
+var Broadcast = model.MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+
 // CSABeacon returns a beacon that announces a switch, for clients that heed
-// no action frame. It moves every client of the BSS. hostapd does not show its
-// own beacon, so this one is made from the response that the client got.
-func (a Association) CSABeacon(b BSS, to model.Channel) []byte {
+// no action frame. It goes to one station, or to [Broadcast]. hostapd does not
+// show its own beacon, so this one is made from the response that the client got.
+func (a Association) CSABeacon(b BSS, station model.MAC, to model.Channel) []byte {
 	const tu = 1024 * time.Microsecond
 	body := le.AppendUint16(make([]byte, 8), uint16(b.Interval/tu)) // after the timestamp
 	body = slices.Concat(body, a.Response[:2],
@@ -132,14 +141,7 @@ func (a Association) CSABeacon(b BSS, to model.Channel) []byte {
 		}
 		body = append(body, element(byte(id), e...)...)
 	}
-	return fromAP(Beacon, b.BSSID, model.MAC{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, body)
-}
-
-// Invite returns an 802.11v request that asks a client to change to the BSS
-// target on ch. It sets no timer, so a client that declines stays as it is.
-func Invite(bssid, station, target model.MAC, ch model.Channel) []byte {
-	req := wnm.BTMRequest{Station: station, BSSID: bssid, Token: 0x5e, Candidates: []model.NeighborReport{wnm.NeighborReport(target, ch, nil)}}
-	return req.Frame()
+	return fromAP(Beacon, b.BSSID, station, body)
 }
 
 // BeaconAirtime estimates the share of the time that the beacons of b take, at
@@ -159,6 +161,6 @@ func (a Association) BeaconAirtime(b BSS) model.Maybe[float64] {
 	if lowest < 12 || lowest == 22 {
 		preamble = 192 // 802.11b
 	}
-	bits := 8 * (len(a.CSABeacon(b, b.Channel)) + fcs)
+	bits := 8 * (len(a.CSABeacon(b, Broadcast, b.Channel)) + fcs)
 	return model.Known((preamble + float64(2*bits)/float64(lowest)) / float64(b.Interval.Microseconds()))
 }

@@ -88,7 +88,6 @@ func TestBodies(t *testing.T) {
 		"0004 2503004000 3e0103 c203013a32": CSA(ap, client, model.Channel{Freq: 5320, Width: 160, Center: 5250}),
 		"0302 0058 2500":                    DELBA(ap, client, 5, true),
 		"0302 0000 2500":                    DELBA(ap, client, 0, false),
-		"0a07 5e03 0000 64 3410 020000000001 07000000 5106 00 0301ff": Invite(ap, client, ap, model.Channel20(2437)),
 	} {
 		if f, _ := Parse(frame); !cmp.Equal(f, Frame{Action, client, ap, ap, unhex(want)}) {
 			t.Errorf("got %x, want the body %s", frame, want)
@@ -98,7 +97,7 @@ func TestBodies(t *testing.T) {
 
 func TestBeaconDescribesThePresentChannel(t *testing.T) {
 	for _, here := range []model.Channel{model.Channel20(5180), {Freq: 5200, Width: 40, Center: 5190}, {Freq: 5240, Width: 80, Center: 5210}, {Freq: 5180, Width: 160, Center: 5250}} {
-		f, _ := Parse(joined.CSABeacon(BSS{BSSID: ap, SSID: "voice", Channel: here}, model.Channel20(5745)))
+		f, _ := Parse(joined.CSABeacon(BSS{BSSID: ap, SSID: "voice", Channel: here}, Broadcast, model.Channel20(5745)))
 		elements := f.Body[12:]
 		if got := dot11.ParseBSS(elements, here.Freq); got.Channel != here || string(got.SSID) != "voice" || find(elements, elementSwitch)[1] != 149 {
 			t.Errorf("on %v: got %+v", here, got)
@@ -108,7 +107,7 @@ func TestBeaconDescribesThePresentChannel(t *testing.T) {
 
 func TestBeaconAirtime(t *testing.T) {
 	b := BSS{Channel: model.Channel20(5180), Interval: 100 * time.Millisecond}
-	want := (20 + float64(len(joined.CSABeacon(b, b.Channel))+4)*8/6) / 100e3
+	want := (20 + float64(len(joined.CSABeacon(b, Broadcast, b.Channel))+4)*8/6) / 100e3
 	if got := joined.BeaconAirtime(b); math.Abs(got.Value-want) > 1e-9 {
 		t.Errorf("got %v, want %v at 6 Mbit/s", got, want)
 	}

@@ -35,6 +35,7 @@ type Rules struct {
 	MaxStations int  // 0 for no limit
 	NoRetries   bool // message 3 must not be repeated
 	OtherKeys   bool // some stations have keys of their own
+	Unicast     bool // it sends group traffic to each station
 	NoControl   bool // its radio has control_port=0
 
 	// Inherited are the lines that a BSS beside it must have too.
@@ -127,7 +128,7 @@ func judge(options []option) (r Rules) {
 	r = Rules{
 		WPA: number("wpa"), AllowOnly: number("macaddr_acl") == 1, Isolates: number("ap_isolate") != 0, Hidden: number("ignore_broadcast_ssid") != 0,
 		MaxStations: number("max_num_sta"), NoRetries: number("wpa_disable_eapol_key_retries") != 0,
-		NoControl: strings.Contains(last["driver_params"], "control_port=0"),
+		Unicast: number("multicast_to_unicast") != 0, NoControl: strings.Contains(last["driver_params"], "control_port=0"),
 	}
 	var key string
 	for _, o := range options {

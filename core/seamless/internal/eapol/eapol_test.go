@@ -187,7 +187,7 @@ func FuzzHandshake(f *testing.F) {
 	k := pmk(f, "password", "IEEE")
 	m2, m3 := handshake(k, terms)
 	f.Add(m2, m3)
-	f.Add(m2, terms.keyData())
+	f.Add(m2, terms.keyData(k, link))
 	f.Fuzz(func(t *testing.T, a, b []byte) {
 		r := NewRekey(k, link, terms, Nonce{9})
 		_, _ = r.Next()
@@ -201,7 +201,7 @@ func FuzzHandshake(f *testing.F) {
 		b = append(b[:min(len(b), 512):min(len(b), 512)], make([]byte, 16-len(b)%8)...)
 		if len(b)%8 == 0 {
 			signed := newFrame(infoAck|infoMIC|infoEncrypted, 200, Nonce{9}, wrap(p.kek(), b)).sign(p)
-			if got, err := Overhear(k, link, rsn, m2, signed); err == nil && len(got.keyData())%8 != 0 {
+			if got, err := Overhear(k, link, rsn, m2, signed); err == nil && len(got.keyData(k, link))%8 != 0 {
 				t.Errorf("terms %+v give unpadded key data", got)
 			}
 		}

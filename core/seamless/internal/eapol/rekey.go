@@ -1,7 +1,6 @@
 package eapol
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -43,7 +42,8 @@ func (r *Rekey) Next() ([]byte, error) {
 	}
 	r.last++
 	if r.expect == 2 {
-		return newFrame(infoAck, r.last, r.anonce, nil), nil
+		// As from hostapd, it says that a key is in use. iwd drops it otherwise.
+		return newFrame(infoAck|infoSecure, r.last, r.anonce, nil), nil
 	}
 	return newFrame(infoAck|infoMIC|infoInstall|infoSecure|infoEncrypted, r.last, r.anonce, r.keyData).sign(r.ptk), nil
 }
@@ -72,7 +72,7 @@ func (r *Rekey) Receive(b []byte) error {
 	if err := checkRSN(f.data(), r.terms.StationRSN); err != nil {
 		return err
 	}
-	r.ptk, r.snonce, r.keyData = p, f.nonce(), wrap(p.kek(), r.terms.keyData())
+	r.ptk, r.snonce, r.keyData = p, f.nonce(), wrap(p.kek(), r.terms.keyData(r.pmk, r.link))
 	r.expect, r.first = 4, r.last+1
 	return nil
 }
@@ -87,11 +87,11 @@ func (r *Rekey) Close() {
 }
 
 // keyData returns the padded contents of message 3. Clients insist on a group
-// key. The real one is hostapd's secret, so they get one that nobody uses.
-func (t Terms) keyData() []byte {
+// key. The real one is hostapd's secret, so they get one that nobody uses. It is
+// the same in every move, as Linux takes 10 ms to replace a key by another.
+func (t Terms) keyData(k *PMK, l Link) []byte {
 	const keyID = 1
-	gtk := make([]byte, t.GroupKeyLen)
-	_, _ = rand.Read(gtk) // never fails
+	gtk := prf(k.key(), "smartap unused group key", slices.Concat(l.AP[:], l.Station[:]), t.GroupKeyLen)
 	b := slices.Concat(t.APElements, []byte{elementVendor, byte(6 + len(gtk))}, ieee, []byte{kdeGTK, keyID, 0}, gtk)
 	if len(b)%8 != 0 {
 		b = append(b, elementVendor)

@@ -184,7 +184,8 @@ function seamless(map, status) {
 			(id, value) => value !== main || value === uci.get(CONFIG, id, 'ssid') || _('This is the main network. Give seamless handover an SSID of its own.')),
 	});
 	choice(s, 'style', _('Style'), '', { shared: _('One BSSID on every AP'), per_client: _('A BSS for each station') });
-	text(s, 'key', _('Passphrase'), _('Leave it empty to use the one in the wireless settings.'), {
+	flag(s, 'calls_only', _('Only for callers'), _('With a BSS for each station, only those that have made a call get one.'), false);
+	text(s, 'key', _('Passphrase'), _('Leave it empty: the one in the wireless settings is used.'), {
 		password: true,
 		validate: expecting((v) => bytes(v) >= 8 && bytes(v) <= 63 || /^[\da-f]{64}$/i.test(v), _('8 to 63 bytes, or 64 hex digits')),
 	});

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -40,7 +41,7 @@ func (d *Daemon) wirePeers() {
 		Allowed: func() (lists, associations bool) {
 			return d.settings().Peers.NeighborList, d.settings().Peers.DropStale
 		},
-		Gate: d.sys.Gate,
+		Gate: d.sys.Gate, File: filepath.Join(d.settings().Main.RunDir, "neighbors.json"),
 	})
 	d.onReload(func(c *config.Config) {
 		d.node.Configure(c.Main.Name, c.Peers.Key, d.sys.LAN(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)

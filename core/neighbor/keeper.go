@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -36,7 +38,7 @@ type Control interface {
 	DropStation(context.Context, model.MAC) error
 }
 
-// KeeperConfig describes a Keeper. All fields but Gate are required.
+// KeeperConfig describes a Keeper. All fields but Gate and File are required.
 type KeeperConfig struct {
 	Cache *Cache
 	// Control returns hostapd's socket for an interface.
@@ -46,6 +48,8 @@ type KeeperConfig struct {
 	// Allowed says what the keeper may change at present.
 	Allowed func() (lists, associations bool)
 	Gate    *gate.Gate
+	// File tells the next keeper which entries are ours, should this one be killed.
+	File string
 }
 
 // A Keeper keeps hostapd in step with a Cache.
@@ -53,7 +57,9 @@ type Keeper struct {
 	cfg  KeeperConfig
 	wake chan struct{}
 	snap atomic.Pointer[model.Snapshot]
-	kept map[string]*kept // by interface; Run's alone
+	// These are by interface, and Run's alone.
+	kept map[string]*kept
+	set  map[string][]hostapd.Neighbor // what we may have put there
 
 	mu       sync.Mutex
 	troubles map[string]error // by interface
@@ -66,7 +72,6 @@ type kept struct {
 	channel model.Channel
 	own     model.NeighborReport
 	want    []hostapd.Neighbor
-	set     []hostapd.Neighbor // what we may have put there
 	enabled bool
 	due     model.Seconds
 	pause   model.Seconds
@@ -95,6 +100,9 @@ func (k *Keeper) Attached(iface string) {
 // Run works until ctx ends. It then takes its entries out of hostapd's lists,
 // where they would go stale.
 func (k *Keeper) Run(ctx context.Context) error {
+	if saved, err := os.ReadFile(k.cfg.File); err != nil || json.Unmarshal(saved, &k.set) != nil || k.set == nil {
+		k.set = make(map[string][]hostapd.Neighbor)
+	}
 	for {
 		select {
 		case <-k.wake:
@@ -106,10 +114,8 @@ func (k *Keeper) Run(ctx context.Context) error {
 		case <-ctx.Done():
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTime)
 			defer cancel()
-			for iface, b := range k.kept {
-				if b.want = nil; len(b.set) > 0 {
-					_ = k.sync(ctx, iface, b) // hostapd may be stopping too
-				}
+			for iface := range k.set {
+				_ = k.sync(ctx, iface, new(kept)) // hostapd may be stopping too
 			}
 			return nil
 		}
@@ -138,13 +144,18 @@ func (k *Keeper) list(ctx context.Context, allowed bool) {
 	k.mu.Lock()
 	for iface := range k.attached {
 		if b := k.kept[iface]; b != nil {
-			*b = kept{bssid: b.bssid, set: b.set}
+			*b = kept{bssid: b.bssid}
 		}
 	}
 	clear(k.attached)
 	maps.DeleteFunc(k.troubles, func(iface string, _ error) bool { return s.BSS(iface) == nil })
 	k.mu.Unlock()
 
+	for iface := range k.set { // a BSS that is to have no list any more has ours taken out
+		if _, wanted := lists[iface]; !wanted {
+			lists[iface] = nil
+		}
+	}
 	reports := make(map[model.MAC]model.NeighborReport)
 	for iface, want := range lists {
 		bss := s.BSS(iface)
@@ -187,7 +198,7 @@ var errOff = errors.New("802.11k is off")
 // that somebody else has made for APs outside the group.
 func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 	local := k.cfg.Cache.cfg.Local(iface)
-	if len(b.want) == 0 && len(b.set) == 0 && (!k.cfg.Cache.hasPeers() || local.Excluded || local.No11k) {
+	if len(b.want) == 0 && len(k.set[iface]) == 0 && (!k.cfg.Cache.hasPeers() || local.Excluded || local.No11k) {
 		return nil
 	}
 	ctl, err := k.cfg.Control(iface)
@@ -195,6 +206,9 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 		return err
 	}
 	have, err := k.read(ctx, iface, ctl, b)
+	if errors.Is(err, errOff) {
+		k.own(iface, nil)
+	}
 	if err != nil {
 		return err
 	}
@@ -203,7 +217,7 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 		if n.BSSID == b.bssid {
 			b.own = n.Report
 		} else if len(b.want) > 0 && k.cfg.Cache.inGroup(n.BSSID) ||
-			slices.ContainsFunc(b.set, func(o hostapd.Neighbor) bool { return sameKey(n, o) }) {
+			slices.ContainsFunc(k.set[iface], func(o hostapd.Neighbor) bool { return sameKey(n, o) }) {
 			ours = append(ours, n)
 		}
 	}
@@ -213,7 +227,7 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 	for len(add) > 0 && len(ours) > 0 && same(add[len(add)-1], ours[len(ours)-1]) {
 		add, ours = add[:len(add)-1], ours[:len(ours)-1]
 	}
-	if b.set = slices.Concat(b.want, ours); len(add)+len(ours) == 0 {
+	if k.own(iface, slices.Concat(b.want, ours)); len(add)+len(ours) == 0 {
 		return nil
 	}
 	return k.change(ctx, iface, "update the 802.11k list of ", len(add) == 0, func() error {
@@ -222,7 +236,7 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 				return err
 			}
 		}
-		b.set = b.want
+		k.own(iface, b.want)
 		for _, n := range slices.Backward(add) {
 			if err := ctl.SetNeighbor(ctx, n); err != nil {
 				return err
@@ -237,6 +251,22 @@ func (k *Keeper) sync(ctx context.Context, iface string, b *kept) error {
 		}
 		return err
 	})
+}
+
+// own notes which entries of a list are ours.
+func (k *Keeper) own(iface string, entries []hostapd.Neighbor) {
+	if slices.EqualFunc(entries, k.set[iface], sameKey) {
+		return
+	}
+	if k.set[iface] = entries; len(entries) == 0 {
+		delete(k.set, iface)
+	}
+	// Without the file, entries outlast a kill until they are next set.
+	if saved, err := json.Marshal(k.set); err == nil && len(k.set) > 0 {
+		_ = os.WriteFile(k.cfg.File, saved, 0o600)
+	} else {
+		_ = os.Remove(k.cfg.File)
+	}
 }
 
 func (k *Keeper) change(ctx context.Context, iface, what string, undo bool, f func() error) error {

@@ -56,7 +56,7 @@ func (c *Cache) lists() map[string][]hostapd.Neighbor {
 	lists := make(map[string][]hostapd.Neighbor)
 	for _, r := range c.snap.Radios {
 		for _, b := range r.BSSs {
-			if !r.Up || c.cfg.Style(b.SSID) != "" {
+			if !r.Up || model.IsPrivateBSS(b.Iface) || c.cfg.Style(b.SSID) != "" {
 				continue
 			}
 			list := c.appendMatches(nil, b, own, maxListed)

@@ -143,6 +143,9 @@ func (c *control) record(cmd string) {
 		return
 	case verb == "SET" && c.bss != nil:
 		verb, undo = "SET "+words[1], words[2] == c.bss.initial.get(words[1])
+		p.restored = undo
+	case verb == "UPDATE_BEACON": // which only shows what was set
+		undo = p.restored
 	case verb == "SET_NEIGHBOR", verb == "REMOVE_NEIGHBOR":
 		mac, undo = model.MAC{}, verb == "REMOVE_NEIGHBOR"
 	case verb == "REMOVE":

@@ -43,7 +43,8 @@ type process struct {
 	api    listener
 
 	dead        bool
-	fuse        int // the number of changes until it is killed, or 0
+	fuse        int  // the number of changes until it is killed, or 0
+	restored    bool // the last option that it set went back to hostapd's own value
 	taps        []*socketTap
 	pluginsWake time.Time
 }
@@ -72,7 +73,7 @@ func (p *process) call(f func() error) error {
 }
 
 func (p *process) change(verb string, ifi *iface, client model.MAC, undo bool) {
-	if client.IsGroup() {
+	if p.ap.home.client(client) == nil {
 		client = model.MAC{}
 	}
 	h, c := p.ap.home, Change{time.Now(), p.ap, verb, ifi.name, client, undo}

@@ -55,7 +55,7 @@ type record struct {
 type station struct {
 	record
 	bss     *bss
-	since   time.Time   // when we took it up
+	since   time.Time   // when we, or an earlier run, took it up
 	settled time.Time   // when it can be moved again
 	ticket  eapol.Nonce // of the move that brought it
 
@@ -178,7 +178,8 @@ func (b *bss) restore() {
 	}
 	for _, r := range records {
 		st := b.track(r)
-		if _, current := st.current(); !current {
+		info, current := st.current()
+		if st.since = st.since.Add(-info.Connected.Value); !current {
 			st.forget()
 		} else if st.InDoubt {
 			st.evict(0, "smartap stopped in the middle of moving it")

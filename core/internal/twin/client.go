@@ -113,7 +113,7 @@ type link struct {
 	freq   int
 	up     bool // the client has joined, and thinks that it is served
 	handed bool
-	blamed *AP // its daemon has taken the link away, unless the client is served again
+	blamed blame
 
 	joined        time.Time
 	beacon, spoke time.Time // when it last heard one, and sent something
@@ -123,6 +123,15 @@ type link struct {
 	key         string
 	counter     uint64
 }
+
+// A blame says that a daemon has taken a link away, unless the client is served again.
+type blame struct {
+	ap      *AP
+	age     time.Duration
+	traffic Traffic
+}
+
+func (c *Client) blame(ap *AP) { c.link.blamed = blame{ap, time.Since(c.link.joined), c.spec.Traffic} }
 
 type state struct {
 	online, stranded bool
@@ -321,7 +330,7 @@ func (c *Client) tick() {
 	case !known && stranger != nil && speaks && stranger.radio.ap.hostapd.stalls == 0:
 		stranger.send(mgmt.Deauth, c.MAC, 7, 0) // a data frame from a station that is not associated
 	case c.state.online && !c.isAway():
-		l.blamed = nil
+		l.blamed = blame{}
 		c.considerRoaming()
 	}
 }
@@ -366,8 +375,8 @@ func (c *Client) exchange(b *bss, s *station) {
 func (c *Client) drop(why string) {
 	h, l := c.home, c.link
 	if l.up {
-		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed, l.handed, time.Since(l.joined), c.spec.Traffic})
-		h.note("%v is dropped by %v: %s", c, l.blamed, why)
+		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed.ap, l.handed, l.blamed.age, l.blamed.traffic})
+		h.note("%v is dropped by %v: %s", c, l.blamed.ap, why)
 	}
 	c.search()
 }

@@ -93,7 +93,7 @@ func (p *process) blameFor(s *station) {
 		return
 	}
 	if c := p.ap.home.client(s.mac); c != nil && c.server() != nil && c.server().iface == s.on.base() {
-		c.link.blamed = p.ap
+		c.blame(p.ap)
 	}
 }
 

@@ -129,7 +129,7 @@ func (c *Client) hear(f mgmt.Frame, by *process) {
 	switch kindOf(f) {
 	case "deauth":
 		if by != nil {
-			c.link.blamed = by.ap
+			c.blame(by.ap)
 		}
 		c.shun(c.link.bssid)
 		c.drop("it was deauthenticated")
@@ -139,7 +139,8 @@ func (c *Client) hear(f mgmt.Frame, by *process) {
 			elements, obeys = f.Body[12:], c.spec.CSA != FollowsNone
 		}
 		if e := elementOf(elements, elementSwitch); obeys && len(e) == 3 && by != nil {
-			c.link.freq, c.link.blamed = model.BandOf(c.link.freq).Freq(int(e[1])), by.ap
+			c.link.freq = model.BandOf(c.link.freq).Freq(int(e[1]))
+			c.blame(by.ap)
 			c.leaveFor(retuneTime)
 			c.home.note("%v follows a switch to channel %d", c, e[1])
 		}

@@ -85,7 +85,8 @@ func (t *socketTap) Send(f tap.Frame) error {
 				ifi.capture(b.bssid, c.MAC, reply, nil)
 			}
 			if key != "" {
-				c.link.key, c.link.blamed = key, p.ap
+				c.link.key = key
+				c.blame(p.ap)
 			}
 		})
 		return nil

@@ -57,8 +57,9 @@ type Drop struct {
 	By *AP
 	// Handed is set if the link was one that a handover had made: to an AP whose
 	// hostapd did not know the client, or to a BSS of its own.
-	Handed  bool
-	Age     time.Duration // of the link
+	Handed bool
+	// These are the age of the link, and its traffic, as the daemon acted.
+	Age     time.Duration
 	Traffic Traffic
 }
 

@@ -19,7 +19,8 @@ const (
 	// for strayLimit, and take offlineLimit to find its way back.
 	strayLimit   = 10 * time.Second
 	offlineLimit = 30 * time.Second
-	justJoined   = 4 * time.Second
+	// noticeTime is how long a daemon may take to see that a client has traffic.
+	noticeTime = 4 * time.Second
 
 	// The daemons and the twin may have so many goroutines, and so many more bytes
 	// than after their first minute.
@@ -288,7 +289,7 @@ func (a *audit) checkDrops(records twin.Records) {
 			why = "in a move"
 		case d.Handed:
 			why = "handed back"
-		case near(d.At, w.rejoin, strayLimit) && (d.Traffic == twin.Traffic{} || d.Age < justJoined):
+		case near(d.At, w.rejoin, strayLimit) && d.Busy < noticeTime:
 			why = "to be movable"
 		case time.Since(d.At) < strayLimit:
 			return false

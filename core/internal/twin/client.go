@@ -115,8 +115,8 @@ type link struct {
 	handed bool
 	blamed blame
 
-	joined        time.Time
-	beacon, spoke time.Time // when it last heard one, and sent something
+	busy          time.Duration // for how long it has carried traffic
+	beacon, spoke time.Time     // when it last heard one, and sent something
 
 	rsn, snonce []byte
 	ptk         ptk
@@ -126,12 +126,11 @@ type link struct {
 
 // A blame says that a daemon has taken a link away, unless the client is served again.
 type blame struct {
-	ap      *AP
-	age     time.Duration
-	traffic Traffic
+	ap   *AP
+	busy time.Duration
 }
 
-func (c *Client) blame(ap *AP) { c.link.blamed = blame{ap, time.Since(c.link.joined), c.spec.Traffic} }
+func (c *Client) blame(ap *AP) { c.link.blamed = blame{ap, c.link.busy} }
 
 type state struct {
 	online, stranded bool
@@ -302,6 +301,9 @@ func (c *Client) tick() {
 	if l == nil || !l.up {
 		return
 	}
+	if l.busy += tick; c.spec.Traffic == (Traffic{}) {
+		l.busy = 0
+	}
 	speaks := c.spec.Traffic != Traffic{} || time.Since(l.spoke) >= chatter
 	var stranger *bss
 	known := false
@@ -375,7 +377,7 @@ func (c *Client) exchange(b *bss, s *station) {
 func (c *Client) drop(why string) {
 	h, l := c.home, c.link
 	if l.up {
-		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed.ap, l.handed, l.blamed.age, l.blamed.traffic})
+		h.records.Drops = append(h.records.Drops, Drop{time.Now(), c, why, l.blamed.ap, l.handed, l.blamed.busy})
 		h.note("%v is dropped by %v: %s", c, l.blamed.ap, why)
 	}
 	c.search()

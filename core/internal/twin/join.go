@@ -232,7 +232,7 @@ func (c *Client) associate(b *bss, request []byte, fail func(why string)) {
 			})
 		default:
 			b.authorize(s)
-			c.attempt, l.up, l.joined, l.beacon, l.spoke = 0, true, time.Now(), time.Now(), time.Now()
+			c.attempt, l.up, l.beacon, l.spoke = 0, true, time.Now(), time.Now()
 			h.note("%v joins %s of %v", c, b.socket, b.radio.ap)
 		}
 	})

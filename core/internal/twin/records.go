@@ -58,9 +58,8 @@ type Drop struct {
 	// Handed is set if the link was one that a handover had made: to an AP whose
 	// hostapd did not know the client, or to a BSS of its own.
 	Handed bool
-	// These are the age of the link, and its traffic, as the daemon acted.
-	Age     time.Duration
-	Traffic Traffic
+	// Busy is for how long the link had carried traffic when the daemon acted.
+	Busy time.Duration
 }
 
 // A Line is one of a daemon's log.

@@ -22,6 +22,7 @@ const (
 	message2 = 0x010a
 	message3 = 0x13ca
 	message4 = 0x030a
+	secure   = 0x0200 // which message 1 of a rekey may have too
 
 	atInfo, atCounter, atNonce, atMIC, atData = 5, 9, 17, 81, 99
 )
@@ -128,7 +129,7 @@ func (c *Client) answer(m []byte) (reply []byte, key string) {
 	}
 	counter := big.Uint64(m[atCounter:])
 	switch big.Uint16(m[atInfo:]) {
-	case message1:
+	case message1, message1 | secure:
 		if l.snonce == nil {
 			l.snonce = c.home.nonce()
 		}

@@ -17,10 +17,14 @@ var errUnseen = gate.Unconfirmed("hostapd does not show the setting")
 // unicastGroupTraffic has group traffic sent to each station under its own key.
 // An adopted one lacks the group key, now and after each of hostapd's rekeys.
 func (b *bss) unicastGroupTraffic(ctx context.Context) error {
-	if err := os.WriteFile(b.env.store.unicastMark(b.index), nil, 0o600); err != nil {
-		return err
-	}
-	return b.setUnicast(ctx, true)
+	c := change(model.KindBSS, b.name, "a moved client lacks the group key", "send the group traffic of %s by unicast", b.name)
+	c.Routine = true
+	return b.env.sys.Gate.Do(ctx, c, func() error {
+		if err := os.WriteFile(b.env.store.unicastMark(b.index), nil, 0o600); err != nil {
+			return err
+		}
+		return cmp.Or(b.setUnicast(ctx, true), errUnseen)
+	})
 }
 
 func (b *bss) setUnicast(ctx context.Context, on bool) error {
@@ -36,9 +40,7 @@ func (b *bss) renewUnicast(ctx context.Context) {
 	const period = 20 * time.Second
 	if time.Since(b.renewed) > period && b.policy.Load().pmk != nil && b.has(func(st *station) bool { return st.Adopted }) {
 		b.renewed = time.Now()
-		c := change(model.KindBSS, b.name, "a moved client lacks the group key", "send the group traffic of %s by unicast", b.name)
-		c.Routine = true
-		b.env.do(ctx, c, func() error { return cmp.Or(b.unicastGroupTraffic(ctx), errUnseen) })
+		_ = b.unicastGroupTraffic(ctx) // its event tells of a failure
 	}
 }
 

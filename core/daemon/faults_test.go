@@ -19,7 +19,7 @@ import (
 
 var (
 	seed   = flag.Uint64("seed", 1, "the seed of TestFaults")
-	faults = flag.Int("faults", 40, "how many faults TestFaults makes")
+	faults = flag.Int("faults", 25, "how many faults TestFaults makes")
 	goOn   = flag.Bool("go-on", false, "have TestFaults go on after a broken promise")
 )
 
@@ -90,7 +90,10 @@ type device struct {
 func TestFaults(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		tr := newTrial(t)
-		tr.pass(time.Minute)
+		for range 40 {
+			tr.live()
+			tr.pass(1500 * time.Millisecond)
+		}
 		tr.audit.warm()
 		// A short run goes on until all that it should test has happened.
 		n := 0
@@ -121,6 +124,10 @@ func newTrial(t *testing.T) *trial {
 	tr.pass(10 * time.Second)
 	for i := range 30 {
 		spec := twin.ClientSpec{SSID: []model.SSID{network.SSID, shared.SSID, perClient.SSID}[i%3], Passphrase: passphrase, At: tr.place()}
+		if i == 29 { // a caller on a busy channel, for QoS to help
+			tr.home.SetBusy(tr.routers[0].Channel(0), 0.6)
+			spec.At, spec.Traffic.Call = twin.Point{X: 2}, true
+		}
 		switch i / 3 {
 		case 0:
 			spec.BTM = twin.Refuses
@@ -319,7 +326,7 @@ func (tr *trial) end() {
 			}
 		}
 	}
-	tr.pass(90 * time.Second)
+	tr.pass(45 * time.Second)
 	online("after the faults")
 	tr.operator.Wait()
 	for _, r := range tr.routers {

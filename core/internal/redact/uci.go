@@ -40,9 +40,10 @@ func (r *Redactor) Settings(f *uci.File) []string {
 func (r *Redactor) file(f *uci.File, plain func(s *uci.Section, option, value string) bool) (lines []string) {
 	for _, s := range f.Sections {
 		head := "config " + identifier(s.Type)
-		if s.Type == "plugin" {
+		switch s.Type {
+		case "plugin":
 			head += " " + identifier(s.Name)
-		} else if s.Type == "wifi-device" {
+		case "wifi-device":
 			head += " " + r.Iface(s.Name)
 		}
 		if s.Type == "plugin" && s.Get("path") != "" { // which is no use without its program

@@ -205,9 +205,10 @@ func (c tapedControl) Write(b []byte) (int, error) {
 		if c.record(command); verb == "ATTACH" {
 			c.attached, c.probes = true, args != ""
 		}
-		if e.Error == report.NoAnswer {
+		switch e.Error {
+		case report.NoAnswer:
 			return nil
-		} else if e.Error == "" {
+		case "":
 			c.tape.ap.home.after(ms(e.TookMS), func() { wait.Offer(c.queue, e.Say+"\n") })
 		}
 		return errorOf(e)

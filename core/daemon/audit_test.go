@@ -81,7 +81,7 @@ func (a *audit) String() string {
 
 // missing lists what a trial must have seen, and has not.
 func (a *audit) missing() (kinds []string) {
-	for _, kind := range []string{"switch", "steered", "seamless shared", "seamless per client", "access", "mark"} {
+	for _, kind := range []string{"switch", "steered", "seamless shared", "seamless per client", "access", "mark", "access to revoke"} {
 		if a.counts[kind] == 0 {
 			kinds = append(kinds, kind)
 		}
@@ -163,6 +163,7 @@ func (a *audit) check() {
 	a.checkChanges(records)
 	a.checkDrops(records)
 	a.checkLinks()
+	a.checkAccess()
 	a.checkMemory()
 	a.checked = time.Now()
 }
@@ -309,12 +310,13 @@ func (a *audit) checkLinks() {
 	if slices.ContainsFunc(a.routers, func(r *router) bool { return !r.Running() || !r.sound() }) {
 		span = 0
 	}
+	restricted := slices.ContainsFunc(a.routers, func(r *router) bool { return r.relent != nil }) // so some may not join
 	for _, c := range a.clients {
 		l, w := c.Link(), a.watch(c.MAC)
 		if w.stray = min(w.stray+span, l.For); !l.Stranded && l.Servers <= 1 {
 			w.stray = 0
 		}
-		if w.offline += span; l.Online {
+		if w.offline += span; l.Online || c.ssid != network.SSID && restricted {
 			w.offline = 0
 		}
 		switch {

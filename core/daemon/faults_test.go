@@ -78,6 +78,10 @@ type router struct {
 	startAt  time.Time // when a daemon that is down is started
 	soundAt  time.Time // when its hostapd works again
 	usualAt  time.Time // when it gets the usual settings back
+
+	relent   func() // ends a restriction of access, if there is one
+	relentAt time.Time
+	excesses map[string]time.Duration // and for how long there has been each
 }
 
 type device struct {
@@ -99,7 +103,9 @@ func TestFaults(t *testing.T) {
 		n := 0
 		for ; n < *faults || tr.audit.missing() != nil && n < *faults+100; n++ {
 			tr.live()
-			tr.fault()
+			if tr.fault(); n%8 == 7 {
+				tr.restrict(rand.New(rand.NewPCG(*seed, uint64(n))))
+			}
 			tr.pass(tr.upTo(8 * time.Second))
 		}
 		tr.end()
@@ -162,6 +168,10 @@ func (tr *trial) pass(d time.Duration) {
 			if r.running && !r.Running() {
 				r.running, r.startAt = false, now.Add(tr.upTo(15*time.Second))
 				tr.audit.killed(r)
+			}
+			if r.relent != nil && now.After(r.relentAt) {
+				r.relent()
+				r.relent = nil
 			}
 			if r.settings != usual && now.After(r.usualAt) {
 				r.settings = usual

@@ -141,7 +141,7 @@ func judge(options []option) (r Rules) {
 			r.NoAdoption = cmp.Or(r.NoAdoption, fmt.Errorf("hostapd's option %s would not apply to a moved client", name))
 		case inherited.has(o.name):
 			r.Inherited = append(r.Inherited, o.name+"="+o.value)
-		case !harmless.has(o.name) && !(harmlessOff.has(o.name) || admission.has(o.name)) || harmlessOff.has(o.name) && !off:
+		case !harmless.has(o.name) && !admission.has(o.name) && (!harmlessOff.has(o.name) || !off):
 			r.NoSibling = cmp.Or(r.NoSibling, fmt.Errorf("a client's own BSS would lack hostapd's option %s", name))
 		}
 	}

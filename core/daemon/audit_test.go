@@ -123,6 +123,8 @@ func (a *audit) killed(r *router) {
 	a.open = slices.DeleteFunc(a.open, func(c openChange) bool {
 		if c.AP == r.AP && ofHandover(c.Change) {
 			a.watch(c.Client).inDoubt = true
+		} else if c.AP == r.AP && c.Verb == "frame deauth" {
+			a.watch(c.Client).rejoin = c.At
 		}
 		return c.AP == r.AP
 	})

@@ -130,9 +130,8 @@ func newTrial(t *testing.T) *trial {
 	tr.pass(10 * time.Second)
 	for i := range 30 {
 		spec := twin.ClientSpec{SSID: []model.SSID{network.SSID, shared.SSID, perClient.SSID}[i%3], Passphrase: passphrase, At: tr.place()}
-		if i == 29 { // a caller on a busy channel, for QoS to help
-			tr.home.SetBusy(tr.routers[0].Channel(0), 0.6)
-			spec.At, spec.Traffic.Call = twin.Point{X: 2}, true
+		if i == 29 { // a caller whose own download fills the channel, for QoS to help
+			spec.At, spec.Traffic = twin.Point{X: 2}, twin.Traffic{Call: true, Down: 22}
 		}
 		switch i / 3 {
 		case 0:

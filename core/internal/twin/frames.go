@@ -88,7 +88,7 @@ func (p *process) sendFrame(ifi *iface, freq int, raw []byte) ([]attrs, error) {
 		return nil, unix.EINVAL
 	}
 	kind, s := kindOf(f), ifi.station(f.To)
-	undo := kind == "deauth" && (ifi.foreign || s != nil && s.adopted) || kind == "qos map" && bytes.Equal(f.Body[4:], defaultQoSMap)
+	undo := kind == "deauth" && (ifi.foreign || s != nil && s.adopted) || kind == "qos map" && bytes.Equal(f.Body[4:], options{"qos_map_set": defaultQoSMap}.qosMap())
 	p.change("frame "+kind, ifi, f.To, undo)
 	if freq == 0 {
 		freq = b.radio.Channel.Freq

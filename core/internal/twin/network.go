@@ -88,7 +88,7 @@ var defaults = options{
 
 func (o options) get(key string) string { return cmp.Or(o[key], defaults[key], "0") }
 
-var defaultQoSMap = []byte{0, 0, 2, 16, 1, 1, 255, 255, 18, 22, 24, 38, 40, 40, 44, 46, 48, 56}
+const defaultQoSMap = "0,0,2,16,1,1,255,255,18,22,24,38,40,40,44,46,48,56"
 
 // ifname returns the name that OpenWrt would give the i'th network of r.
 func (r *radio) ifname(i int) string {
@@ -105,7 +105,7 @@ func (r *radio) lines(i int) []string {
 	lines := []string{
 		"bssid=" + bssid.String(), "ctrl_interface=" + r.ap.hostapdDir(), "ssid=" + string(n.SSID),
 		"bridge=" + cmp.Or(n.Bridge, "br-lan"), "wmm_enabled=1", "dtim_period=2",
-		"qos_map_set=" + strings.ReplaceAll(strings.Trim(fmt.Sprint(defaultQoSMap), "[]"), " ", ","),
+		"qos_map_set=" + defaultQoSMap,
 	}
 	add := func(when bool, more ...string) {
 		if when {

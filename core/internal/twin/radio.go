@@ -33,7 +33,6 @@ type radio struct {
 	freqs  []int
 	bsses  []*bss
 
-	disabled  bool
 	switching int // the serial of the switch under way, or 0
 	queues    map[uint8]nl80211.TxQueue
 

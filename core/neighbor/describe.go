@@ -117,6 +117,11 @@ func (c *Cache) share(ctx context.Context, wg *sync.WaitGroup) {
 			wg.Go(func() { c.deliver(ctx, e, to, d) })
 		}
 	}
+	for _, e := range c.entries {
+		if e.Alive && !slices.Contains(near, e) && e.sharesBSSID(d) {
+			near = append(near, e)
+		}
+	}
 	c.shareLoad(v, near)
 }
 

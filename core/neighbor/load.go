@@ -58,6 +58,21 @@ func (c *Cache) shareLoad(v view, neighbors []*entry) {
 	}
 }
 
+// sharesBSSID reports whether e has one of our BSSIDs. We take its beacons for our
+// own, so it may be next door without being known as a neighbour.
+func (e *entry) sharesBSSID(self description) bool {
+	for _, r := range self.Radios {
+		for _, b := range r.BSS {
+			if slices.ContainsFunc(e.about.Radios, func(theirs radio) bool {
+				return slices.ContainsFunc(theirs.BSS, func(o bss) bool { return o.BSSID == b.BSSID })
+			}) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (c *Cache) ownLoad() map[string]radioLoad {
 	radios := make(map[string]radioLoad)
 	for _, r := range c.self.Radios {

@@ -84,6 +84,18 @@ func TestLoadReachesNeighborsOnly(t *testing.T) {
 	})
 }
 
+func TestLoadReachesPeersWithOurBSSID(t *testing.T) {
+	inSite(t, func(t *testing.T, s *site) {
+		a, b := s.start("a", 1), s.start("b", 6)
+		s.change(func() { b.bss[0].BSSID = a.bss[0].BSSID })
+		st := a.associate(phone, 0)
+		s.change(func() { st.airtime = 0.4 })
+		if p := b.peer("a"); p.IsNeighbor() || p.Radios[0].Used != model.Known(0.4) {
+			t.Errorf("got %+v", p)
+		}
+	})
+}
+
 // DAWN 122: entries were garbled, and given to the clients of other SSIDs.
 func TestListsMatchThePeersByteForByte(t *testing.T) {
 	inSite(t, func(t *testing.T, s *site) {

@@ -25,6 +25,7 @@ type seamlessSetup struct {
 	channels [2]int // default: 1 and 6
 	width    int
 	apart    float64          // metres; default 10
+	mbps     int              // the highest PHY rate, unless 0
 	roaming  bool             // the mobility plugin runs, with a spare radio
 	stock    bool             // hostapd lacks control_port=0
 	hostapd  []string         // further lines for the BSS
@@ -87,6 +88,9 @@ type seamlessRig struct {
 func newSeamlessRig(t *testing.T, s seamlessSetup) *seamlessRig {
 	t.Helper()
 	r := &seamlessRig{Lab: lab.New(t), seamlessSetup: s, t: t, switched: map[model.MAC][]time.Duration{}}
+	if s.mbps != 0 {
+		r.Air.SetMaxRate(s.mbps)
+	}
 	network := lab.Network{SSID: "voice", Security: s.security, Hostapd: s.hostapd}
 	if s.style == model.Shared {
 		network.BSSID = model.MAC{2, 0, 0, 0xb1, 0x6a, 0}

@@ -99,6 +99,8 @@ func (m *Mover) Move(ctx context.Context, mac model.MAC, peer string, bssid mode
 }
 
 func (m *Mover) move(ctx context.Context, st *station, peer string) error {
+	// The move that brought it may still be ending its aggregation.
+	await(ctx, stepTimeout, func() bool { return !st.bss.has(func(o *station) bool { return o == st && st.arrival != nil }) })
 	d, err := st.depart(peer)
 	if err != nil {
 		return refusal{err}

@@ -48,7 +48,7 @@ func TestMain(m *testing.M) {
 	wire.Serve(counter{})
 }
 
-func launchAs(t *testing.T, name string) (process, error) {
+func launchAs(t *testing.T, name string) (Process, error) {
 	dir, err := os.MkdirTemp("", "run") // t.TempDir is closed to other users
 	if err != nil || os.Chmod(dir, 0o711) != nil {
 		t.Fatal(err)

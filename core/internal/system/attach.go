@@ -24,6 +24,14 @@ const (
 
 // keep attaches to the socket at path, again and again.
 func (s *System) keep(ctx context.Context, l *link, path string) {
+	defer func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), retryPause/4)
+		defer cancel()
+		if c, err := s.dialHostapd(ctx, path); err == nil {
+			_ = c.Do(ctx, notifyFrames+"0") // only saves hostapd some work
+			c.Close()
+		}
+	}()
 	for {
 		err := s.attach(ctx, l, path)
 		s.links.Lock()
@@ -54,13 +62,6 @@ func (s *System) attach(ctx context.Context, l *link, path string) error {
 	if err != nil {
 		return err
 	}
-	defer func() {
-		if ctx.Err() != nil {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), retryPause/4)
-			defer cancel()
-			_ = c.Do(ctx, notifyFrames+"0") // only saves hostapd some work
-		}
-	}()
 	if !model.IsPrivateBSS(c.Name()) {
 		probes.Go(func() { s.followProbes(life, c) })
 	}

@@ -25,7 +25,6 @@ import (
 	"smartap/plugins/channel"
 	"smartap/plugins/mobility"
 	"smartap/plugins/qos"
-	"smartap/plugins/sdk"
 )
 
 // version is set by the linker.
@@ -118,11 +117,11 @@ func servePlugin(name string) error {
 	_ = os.WriteFile("/proc/self/comm", []byte("smartap-"+name), 0)
 	switch name {
 	case "channel":
-		sdk.Serve(channel.New())
+		return pluginhost.Serve(channel.New())
 	case "mobility":
-		sdk.Serve(mobility.New())
+		return pluginhost.Serve(mobility.New())
 	case "qos":
-		sdk.Serve(qos.New())
+		return pluginhost.Serve(qos.New())
 	}
 	return fmt.Errorf("no plugin %q is bundled", name)
 }

@@ -14,8 +14,6 @@ import (
 
 	"github.com/hashicorp/yamux"
 	"golang.org/x/sys/unix"
-
-	"smartap/plugins/sdk/wire"
 )
 
 // maxReply bounds a plugin's answer in bytes, as decoding one can take hundreds
@@ -24,13 +22,13 @@ const maxReply = 64 << 10
 
 // connect is the host's side of go-plugin's net/rpc protocol. The library's own
 // dials whatever the plugin names, and reads replies of any length.
-func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*wire.Client, io.Closer, error) {
+func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*caller, io.Closer, error) {
 	line, err := bufio.NewReader(io.LimitReader(stdout, maxLogLine)).ReadString('\n')
 	if err != nil {
 		return nil, nil, errors.New("it ended, or is not a plugin")
 	}
 	go func() { _, _ = io.Copy(io.Discard, stdout) }()
-	address, ok := strings.CutPrefix(line, fmt.Sprintf("1|%d|unix|", wire.Handshake.ProtocolVersion))
+	address, ok := strings.CutPrefix(line, handshake)
 	if address, _, _ = strings.Cut(address, "|"); !ok || filepath.Dir(address) != socketDir {
 		return nil, nil, fmt.Errorf("its handshake is %q", line)
 	}
@@ -45,9 +43,7 @@ func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*wire.Client
 		return nil, nil, err
 	}
 
-	config := yamux.DefaultConfig()
-	config.AcceptBacklog, config.EnableKeepAlive, config.LogOutput = 1, false, io.Discard
-	session, err := yamux.Client(conn, config)
+	session, err := yamux.Client(conn, muxConfig())
 	if err != nil {
 		return nil, conn, err
 	}
@@ -56,7 +52,7 @@ func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*wire.Client
 }
 
 // dispense opens the streams in the order that the plugin expects them.
-func dispense(session *yamux.Session, stderr io.Writer) (*wire.Client, error) {
+func dispense(session *yamux.Session, stderr io.Writer) (*caller, error) {
 	var streams [3]net.Conn // for control, and for its os.Stdout and os.Stderr
 	var err error
 	for i := range streams {
@@ -67,7 +63,7 @@ func dispense(session *yamux.Session, stderr io.Writer) (*wire.Client, error) {
 	go func() { _, _ = io.Copy(io.Discard, streams[1]) }()
 	go func() { _, _ = io.CopyBuffer(stderr, streams[2], make([]byte, 4*maxLogLine)) }()
 	var id uint32
-	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call("Dispenser.Dispense", wire.Name, &id); err != nil {
+	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call("Dispenser.Dispense", pluginName, &id); err != nil {
 		return nil, err
 	}
 	calls, err := session.Open()
@@ -77,8 +73,7 @@ func dispense(session *yamux.Session, stderr io.Writer) (*wire.Client, error) {
 	if err := errors.Join(binary.Write(calls, binary.LittleEndian, id), binary.Read(calls, binary.LittleEndian, &id)); err != nil {
 		return nil, err
 	}
-	client, err := wire.Plugins(nil)[wire.Name].Client(nil, rpc.NewClient(&bounded{Conn: calls}))
-	return client.(*wire.Client), err
+	return &caller{rpc.NewClient(&bounded{Conn: calls})}, nil
 }
 
 // A bounded connection gives at most maxReply bytes after each write.

@@ -17,7 +17,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"smartap/core/model"
-	"smartap/plugins/sdk/wire"
 )
 
 const (
@@ -28,7 +27,7 @@ const (
 
 // A child is a plugin's process.
 type child struct {
-	*wire.Client
+	*caller
 	cmd     *exec.Cmd
 	session io.Closer
 }
@@ -76,7 +75,7 @@ func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) 
 	}
 	c := &child{cmd: cmd}
 	defer time.AfterFunc(startTimeout, func() { _ = cmd.Cancel(); stdout.Close() }).Stop()
-	if c.Client, c.session, err = connect(stdout, socketDir, out); err != nil {
+	if c.caller, c.session, err = connect(stdout, socketDir, out); err != nil {
 		c.Close()
 		return nil, fmt.Errorf("it did not start: %w", err)
 	}
@@ -96,7 +95,7 @@ func start(ctx context.Context, spec Spec, socketDir string, stderr io.Writer, n
 	cmd.Args, cmd.Dir, cmd.Stderr = args, "/", stderr
 	cmd.Env = []string{
 		"GOMAXPROCS=1", "GOGC=25", // calls never overlap, and memory is short
-		"TMPDIR=" + socketDir, wire.Handshake.MagicCookieKey + "=" + wire.Handshake.MagicCookieValue,
+		"TMPDIR=" + socketDir, cookieKey + "=" + cookie,
 	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true, Cloneflags: namespaces}
 	if os.Geteuid() == 0 {

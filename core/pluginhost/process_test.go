@@ -14,6 +14,7 @@ import (
 
 	"smartap/core/model"
 	"smartap/core/option"
+	"smartap/plugins/sdk"
 	"smartap/plugins/sdk/wire"
 )
 
@@ -30,6 +31,9 @@ func TestMain(m *testing.M) {
 		os.Exit(m.Run())
 	}
 	switch name, path, _ := strings.Cut(os.Args[2], ":"); name {
+	case "bundled":
+		_ = Serve(counter{})
+		return
 	case "forks":
 		cmd := exec.Command("/bin/sleep", "20")
 		cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true}
@@ -57,8 +61,20 @@ func launchAs(t *testing.T, name string) (Process, error) {
 	return launch(context.WithoutCancel(t.Context()), Spec{Name: name}, dir, quiet())
 }
 
+func TestTheLimitsAreThoseOfTheSDK(t *testing.T) {
+	if deadline != sdk.Deadline || maxProposals != sdk.MaxProposals {
+		t.Errorf("the daemon allows %v and %d proposals", deadline, maxProposals)
+	}
+}
+
 func TestALongAnswerIsNotDecoded(t *testing.T) {
-	p, err := launchAs(t, "plain")
+	for _, name := range []string{"bundled", "outside"} {
+		t.Run(name, testLongAnswer)
+	}
+}
+
+func testLongAnswer(t *testing.T) {
+	p, err := launchAs(t, filepath.Base(t.Name()))
 	if err != nil {
 		t.Fatal(err)
 	}

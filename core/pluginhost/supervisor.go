@@ -13,7 +13,6 @@ import (
 	"smartap/core/internal/wait"
 	"smartap/core/model"
 	"smartap/core/option"
-	"smartap/plugins/sdk"
 )
 
 const (
@@ -25,7 +24,7 @@ const (
 	// steady is how long a plugin must run for its past to be forgiven.
 	steady = time.Minute
 	// maxOutcomes bounds those kept for a plugin's next snapshot.
-	maxOutcomes = 2 * sdk.MaxProposals
+	maxOutcomes = 2 * maxProposals
 )
 
 // A Process is a running plugin.
@@ -138,9 +137,9 @@ func (s *supervisor) serve(ctx context.Context) error {
 	defer kill(nil)
 
 	// Killing the process is what ends a call that overruns.
-	errLate := fmt.Errorf("it gave no answer within %v", sdk.Deadline)
+	errLate := fmt.Errorf("it gave no answer within %v", deadline)
 	timed := func(call func() error) error {
-		defer time.AfterFunc(sdk.Deadline, func() { kill(errLate) }).Stop()
+		defer time.AfterFunc(deadline, func() { kill(errLate) }).Stop()
 		if err := call(); err != nil {
 			if cause := context.Cause(ctx); cause != nil {
 				return cause
@@ -176,8 +175,8 @@ func (s *supervisor) serve(ctx context.Context) error {
 			if err := timed(func() (err error) { proposals, err = p.Analyze(s.withOutcomes(snapshot)); return err }); err != nil {
 				return err
 			}
-			if len(proposals) > sdk.MaxProposals {
-				return fmt.Errorf("it made %d proposals at once; the limit is %d", len(proposals), sdk.MaxProposals)
+			if len(proposals) > maxProposals {
+				return fmt.Errorf("it made %d proposals at once; the limit is %d", len(proposals), maxProposals)
 			}
 			s.locked(func() { s.health.Turns++ })
 			for _, proposal := range proposals {

@@ -263,8 +263,8 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 	a.site.mu.Lock()
 	defer a.site.mu.Unlock()
 	p, words := &a.phone, strings.Fields(cmd)
-	switch {
-	case words[0] == "REQ_BEACON":
+	switch words[0] {
+	case "REQ_BEACON":
 		req, _ := hex.DecodeString(words[2])
 		if p.noMeasurement || p.passiveOnly && req[6] != 0 {
 			return "", hostapd.ErrFailed
@@ -277,7 +277,7 @@ func (a *ap) Request(_ context.Context, _, cmd string) (string, error) {
 			a.report(req[0], req[1])
 		}
 		return "1", nil
-	case words[0] == "DEAUTHENTICATE":
+	case "DEAUTHENTICATE":
 		p.disconnected++
 		go a.roam(cmp.Or(p.rejoins, a.aps[1].bss[0]))
 		return "OK", nil

@@ -41,7 +41,7 @@ func (d *Daemon) wirePeers() {
 		Allowed: func() (lists, associations bool) {
 			return d.settings().Peers.NeighborList, d.settings().Peers.DropStale
 		},
-		Gate: d.sys.Gate, File: filepath.Join(d.settings().Main.RunDir, "neighbors.json"),
+		Gate: d.sys.Gate, Silent: d.silent, File: filepath.Join(d.settings().Main.RunDir, "neighbors.json"),
 	})
 	d.onReload(func(c *config.Config) {
 		d.node.Configure(c.Main.Name, c.Peers.Key, d.sys.LAN(c.Peers.Device, uint16(c.Peers.Port)), c.Peers.Addresses)
@@ -65,6 +65,21 @@ func (d *Daemon) wirePeers() {
 	d.doctor(func(s *model.Snapshot) []model.Finding {
 		return append(neighbor.Diagnose(s, d.node.Status()), keeper.Diagnose()...)
 	})
+}
+
+// silent asks the kernel. It first makes sure that hostapd is awake, which would
+// otherwise act on the answer long after.
+func (d *Daemon) silent(ctx context.Context, st *model.Station, span time.Duration) bool {
+	conn, err := d.sys.Hostapd(st.Iface)
+	if err == nil {
+		_, err = conn.Request(ctx, "PING")
+	}
+	kernel, noKernel := d.sys.Kernel(system.Commands)
+	if err != nil || noKernel != nil {
+		return false
+	}
+	now, err := kernel.Station(st.Ifindex, st.MAC)
+	return err == nil && now.Inactive.Or(0) >= span
 }
 
 // styleOf returns the style of a seamless network, and "" for any other.

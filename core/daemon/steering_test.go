@@ -267,3 +267,13 @@ func TestCredentialsStayInside(t *testing.T) {
 		t.Errorf("these differ with the passphrase:\n%q\n%q", tokens[0], tokens[1])
 	}
 }
+
+func TestOldAssociationIsDropped(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		r := newRow(t, twin.ClientSpec{}, "", twin.On(1, network), twin.On(6, network))
+		time.Sleep(30 * time.Second)
+		if at, left := r.client.Link().AP, r.aps[0].BSSs()[0].Stations; at != r.aps[1] || left != nil {
+			t.Errorf("it is at %v, and ap1 still has %v", at, left)
+		}
+	})
+}

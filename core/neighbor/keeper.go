@@ -38,7 +38,7 @@ type Control interface {
 	DropStation(context.Context, model.MAC) error
 }
 
-// KeeperConfig describes a Keeper. All fields but Gate and File are required.
+// KeeperConfig describes a Keeper. All fields but Gate, File and Silent are required.
 type KeeperConfig struct {
 	Cache *Cache
 	// Control returns hostapd's socket for an interface.
@@ -50,6 +50,9 @@ type KeeperConfig struct {
 	Gate    *gate.Gate
 	// File tells the next keeper which entries are ours, should this one be killed.
 	File string
+	// Silent asks afresh whether st has been silent for d. It may have come back
+	// since the snapshot.
+	Silent func(ctx context.Context, st *model.Station, d time.Duration) bool
 }
 
 // A Keeper keeps hostapd in step with a Cache.
@@ -124,6 +127,9 @@ func (k *Keeper) Run(ctx context.Context) error {
 
 func (k *Keeper) drop(ctx context.Context) {
 	for _, st := range k.cfg.Cache.abandoned() {
+		if k.cfg.Silent != nil && !k.cfg.Silent(ctx, &st, st.Inactive.Value.Duration()) {
+			continue
+		}
 		_ = k.cfg.Gate.Do(ctx, gate.Change{ // its event tells of a failure
 			Origin: "peers", Kind: model.KindDrop, Subject: st.MAC.String(), Routine: true,
 			Summary: fmt.Sprintf("drop the association of %v on %s", st.MAC, st.Iface), Reason: "it has roamed",

@@ -104,6 +104,7 @@ type Client struct {
 	state   state
 	since   time.Time
 	offline time.Duration
+	strayed int
 }
 
 // A link is an association, as the client sees it.
@@ -114,6 +115,7 @@ type link struct {
 	up     bool // the client has joined, and thinks that it is served
 	handed bool
 	blamed blame
+	own    bool // the client roamed here of its own accord
 
 	busy          time.Duration // for how long it has carried traffic
 	beacon, spoke time.Time     // when it last heard one, and sent something

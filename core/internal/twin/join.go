@@ -84,6 +84,7 @@ func (c *Client) considerRoaming() {
 	if here := c.server(); here != nil && c.downlink(here.radio) < c.spec.RoamsBelow {
 		if b := c.scan(); b != nil && b.bssid != here.bssid && c.score(b) > c.score(here)+roamMargin {
 			c.join(b)
+			c.link.own = true
 		}
 	}
 }
@@ -138,6 +139,9 @@ func (c *Client) join(b *bss) {
 	c.link = l
 	fail := func(why string) {
 		h.note("%v fails to join %s of %v: %s", c, b.socket, b.radio.ap, why)
+		if l.own {
+			c.strayed++
+		}
 		c.shun(b.bssid)
 		c.search()
 	}
@@ -237,3 +241,6 @@ func (c *Client) associate(b *bss, request []byte, fail func(why string)) {
 		}
 	})
 }
+
+// Strayed counts the times that c, unasked, left a working link for a BSS that it could not join.
+func (c *Client) Strayed() int { return get(c.home, func() int { return c.strayed }) }

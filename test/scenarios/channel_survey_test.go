@@ -35,7 +35,9 @@ type house struct {
 	daemon *lab.Daemon
 }
 
-func newHouse(n int, name string) *house { return &house{name: name, at: lab.Point{Y: 5000 * float64(n)}} }
+func newHouse(n int, name string) *house {
+	return &house{name: name, at: lab.Point{Y: 5000 * float64(n)}}
+}
 
 func (h *house) neighbour(l *lab.Lab, channel int, load float64) *medium.Neighbor {
 	n := l.Air.Neighbor(fmt.Sprint("beside ", h.name, " on ", channel), lab.Point{X: float64(channel - 6), Y: h.at.Y + 9}, lab.Channel(channel, 20))
@@ -49,7 +51,7 @@ func (h *house) build(l *lab.Lab, radio lab.RadioConfig) *house {
 	return h
 }
 
-func (h *house) absences() int { return int(h.ap.Radios[0].Counters().Absences) }
+func (h *house) absences() int { return h.ap.Radios[0].Counters().Absences }
 
 func countingDrivers() []*driver.Profile {
 	return slices.DeleteFunc(slices.Clone(driver.Profiles), func(p *driver.Profile) bool { return !p.HasCounters() })

@@ -84,3 +84,27 @@ func TestSeamlessBalance(t *testing.T) {
 		t.Errorf("got %+v, against %+v", seamless, none)
 	}
 }
+
+// BIGAP's third experiment: a client downloads while it walks at 1 m/s between two
+// APs that are 34 m apart. The mobility plugin moves it.
+//
+//lab:bench
+func TestSeamlessWalkTcp(t *testing.T) {
+	const apart = 34
+	seamless, btm, none := threeWays(t, seamlessSetup{channels: [2]int{1, 11}, apart: apart, mbps: 6}, func(r *seamlessRig) (*lab.Flow, time.Duration, int) {
+		phone := r.atFirst("phone", lab.Point{Y: 2})
+		flow := r.TCP(r.Host, phone)
+		time.Sleep(2 * time.Second)
+		began := lab.Now()
+		phone.Walk(lab.Point{X: apart, Y: 2}, 1)
+		time.Sleep(apart * time.Second)
+		r.Figure("signal at the end", phone.AP().Signal(phone.Site, phone.AP().Channel().Freq), "dBm")
+		if moved := phone.AP() == r.aps[1]; moved != r.roaming {
+			r.t.Errorf("it ends on %s", phone.AP().Name)
+		}
+		return flow, began, phone.Associations() - 1
+	})
+	if seamless.mbps < 0.95*none.mbps || seamless.rejoins > 0 || btm.rejoins == 0 {
+		t.Errorf("got %+v, against %+v and %+v", seamless, btm, none)
+	}
+}

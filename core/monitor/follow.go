@@ -40,11 +40,6 @@ func (m *Monitor) Expect(radio string, c model.Channel) {
 	}
 }
 
-func (t *radioTracker) switching(radio string) bool {
-	past := t.known[radio]
-	return past != nil && past.expected.Freq != 0
-}
-
 func (m *Monitor) noteRadar(e system.Event) {
 	if e.Kernel.Kind == nl80211.RadarDetected {
 		m.mu.Lock()

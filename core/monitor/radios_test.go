@@ -119,8 +119,8 @@ func TestASwitchThatKeepsThePrimaryChannelIsSeen(t *testing.T) {
 	tracker.follow(0, []model.Radio{{Name: "phy0", Up: true, Channel: above}})
 	tracker.known["phy0"].expected = below
 	radios, _ := tracker.follow(9, []model.Radio{{Name: "phy0", Up: true, Channel: below}})
-	if radios[0].Since != 9 || tracker.switching("phy0") {
-		t.Errorf("radio %+v, still switching: %v", radios[0], tracker.switching("phy0"))
+	if radios[0].Since != 9 || tracker.known["phy0"].expected.Freq != 0 {
+		t.Errorf("radio %+v, still expected on %v", radios[0], tracker.known["phy0"].expected)
 	}
 }
 

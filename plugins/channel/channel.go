@@ -216,7 +216,12 @@ func (p *Plugin) options(s *model.Snapshot, r *model.Radio, past *radio) []move 
 	}
 
 	var options []move
+	var onGrid bool // an off-grid candidate holds only while it is ahead of 1, 6 and 11
 	for _, c := range ranked {
+		if onGrid && spectrum.OffGrid(c.Channel) {
+			continue
+		}
+		onGrid = onGrid || !spectrum.OffGrid(c.Channel)
 		m.to, m.gain = c, here.Cost-c.Cost
 		m.sure = m.unfit != nil || m.gain-doubt*math.Hypot(here.Error, c.Error) >= m.threshold
 		if c.Cost <= ranked[0].Cost+set.Tolerance && (m.unfit != nil || m.gain >= m.threshold) {

@@ -141,3 +141,16 @@ func TestEveryChoiceIsLegalAndClearOfRadar(t *testing.T) {
 		}
 	}
 }
+
+func TestACandidateBetweenTheChannelsGivesWay(t *testing.T) {
+	got := run(t, func(now model.Seconds) model.Radio {
+		r := band(on(11), loads{6: 0.15, 11: 0.3})
+		if now < 620 { // a network has just left channel 1
+			r.Air[0].Busy = model.Known(0.15)
+		}
+		return r
+	})
+	if got == nil || got.Switch.Channel != on(1) {
+		t.Errorf("got %+v, want channel 1", got)
+	}
+}

@@ -223,7 +223,7 @@ func TestChannelSpread(t *testing.T) {
 	window, hold := lab.Pick(5, 30), lab.Pick([2]int{1, 10}, [2]int{30, 90})
 	var daemons []*lab.Daemon
 	for _, ap := range aps {
-		daemons = append(daemons, ap.Smartap(hasty+fmt.Sprintf("option window %d\noption hold_min %d\noption hold_max %d", window, hold[0], hold[1])).Narrate())
+		daemons = append(daemons, ap.Smartap(hasty+fmt.Sprintf("option max_switches 12\noption window %d\noption hold_min %d\noption hold_max %d", window, hold[0], hold[1])).Narrate())
 	}
 	for i, c := range clients {
 		// An AP that sends deafens its own spare radio, so streams in step would hide each other.

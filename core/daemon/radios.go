@@ -27,7 +27,7 @@ func impasseOf(s *model.Snapshot, r *model.Radio, set channel.Settings) impasse 
 	switch {
 	case !r.Up:
 	case r.Tied == monitor.NoSwitch:
-		return impasse{"radio.no-switch", r.Tied, chooseByHand + ", or leave it on 'auto' for hostapd to choose at each start"}
+		return impasse{"radio.no_switch", r.Tied, chooseByHand + ", or leave it on 'auto' for hostapd to choose at each start"}
 	case r.Tied != "":
 		return impasse{"radio.tied", r.Tied, ""}
 	case len(r.Allowed) > 0 && len(policy.Elsewhere(s, r)) == 0:
@@ -35,9 +35,9 @@ func impasseOf(s *model.Snapshot, r *model.Radio, set channel.Settings) impasse 
 		if policy.DFS = true; !set.DFS && len(policy.Elsewhere(&model.Snapshot{}, r)) > 0 {
 			remedy = "allow channels shared with radar: uci set smartap.channel.dfs=1; or narrow the radio with its option htmode"
 		}
-		return impasse{"radio.no-choice", "no other channel of its width is permitted", remedy}
+		return impasse{"radio.no_choice", "no other channel of its width is permitted", remedy}
 	case !r.Measuring && !spectrum.Interference(r.Air, r.Channel, set.Power).Known:
-		return impasse{"radio.no-counters", "nothing measures its channel: its driver gives no usable counters", addRadio + "; or " + chooseByHand}
+		return impasse{"radio.no_counters", "nothing measures its channel: its driver gives no usable counters", addRadio + "; or " + chooseByHand}
 	}
 	return impasse{}
 }
@@ -73,7 +73,7 @@ func (d *Daemon) examineSource(r *doctor.Report, s *model.Snapshot, radio *model
 	if radio.Source == model.SourceMonitor {
 		r.OK("radio.spare", "%s measures its channels frame by frame", capture.Iface)
 		if capture.Dropped > capture.Frames/10 {
-			r.Warn("radio.spare-drops", "", "%d frames came faster than they could be read; the load allows for them", capture.Dropped)
+			r.Warn("radio.spare_drops", "", "%d frames came faster than they could be read; the load allows for them", capture.Dropped)
 		}
 		return
 	}
@@ -87,11 +87,11 @@ func (d *Daemon) examineSource(r *doctor.Report, s *model.Snapshot, radio *model
 	unable, trouble := d.monitor.CannotLook(radio), d.monitor.ScanError(radio.Name)
 	switch {
 	case unable != "":
-		r.Warn("radio.no-scan", addRadio, "it cannot look at other channels: %s", unable)
+		r.Warn("radio.no_scan", addRadio, "it cannot look at other channels: %s", unable)
 	case !set.Scan:
-		r.Warn("radio.scan-off", "uci set smartap.channel.scan=1", "scanning is off, so it learns of other channels only from the scans of hostapd and LuCI")
+		r.Warn("radio.scan_off", "uci set smartap.channel.scan=1", "scanning is off, so it learns of other channels only from the scans of hostapd and LuCI")
 	case trouble != nil:
-		r.Warn("radio.scan-trouble", addRadio, "%v", trouble)
+		r.Warn("radio.scan_trouble", addRadio, "%v", trouble)
 	case blind && !radio.Measuring && radio.Homebound != "":
 		r.Warn("radio.blind", "look now: smartap look "+radio.Name, "it knows no other channel yet, and does not look because %s", radio.Homebound)
 	}
@@ -108,7 +108,7 @@ func (d *Daemon) examineSwitches(r *doctor.Report, radio *model.Radio, set chann
 			continue
 		}
 		if e.Outcome == model.Failed {
-			r.Warn("radio.switch-failed", "if every switch fails, its driver cannot announce one: "+chooseByHand, "its last channel switch failed: %s", e.Detail)
+			r.Warn("radio.switch_failed", "if every switch fails, its driver cannot announce one: "+chooseByHand, "its last channel switch failed: %s", e.Detail)
 		}
 		break
 	}
@@ -122,6 +122,6 @@ func (d *Daemon) examineCountry(r *doctor.Report, radio *model.Radio) {
 		return
 	}
 	if country, err := kernel.Country(wiphys[i].Index); err == nil && country == "00" {
-		r.Warn("radio.no-country", "set option country in the radio's section of /etc/config/wireless", "no country is set, so few channels are allowed")
+		r.Warn("radio.no_country", "set option country in the radio's section of /etc/config/wireless", "no country is set, so few channels are allowed")
 	}
 }

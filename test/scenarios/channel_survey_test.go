@@ -255,7 +255,7 @@ func TestChannelLimits(t *testing.T) {
 	if events := pinned.daemon.Events(model.KindSwitch); len(events) > 0 || pinned.absences() > 3 {
 		t.Errorf("the pinned radio scanned %d times, and has %v", pinned.absences(), events)
 	}
-	for h, code := range map[*house]string{pi: "radio.no-switch", wide: "radio.no-choice"} {
+	for h, code := range map[*house]string{pi: "radio.no_switch", wide: "radio.no_choice"} {
 		if r := h.daemon.Status().Radios[0]; r.Stuck == "" || r.Remedy == "" || !diagnosed(l, h.daemon, code) || h.absences() > 0 {
 			t.Errorf("%s: want %s and no scan; after %d, status has %+v", h.name, code, h.absences(), r)
 		}

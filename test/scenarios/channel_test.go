@@ -328,7 +328,7 @@ func TestChannelNoSpare(t *testing.T) {
 		t.Fatalf("useless survey counters moved the AP to channel %v", ap.Channel())
 	}
 
-	if !diagnosed(l, d, "radio.no-counters") {
+	if !diagnosed(l, d, "radio.no_counters") {
 		t.Error("the doctor does not say why it stays")
 	}
 

@@ -26,7 +26,7 @@ func TestReport(t *testing.T) {
 	early := l.Client("early", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
 	l.Air.Neighbor("Smith next door", lab.Point{X: 10}, lab.Channel(6, 20))
 	d := ap.Smartap("")
-	time.Sleep(2 * time.Second)
+	awaitFirstLooks(l, d) // a client whose probe meets one joins a whole scan later
 
 	printed := make(chan string, 1)
 	go func() {

@@ -64,10 +64,10 @@ func (f Facts) channels() []api.Check {
 	if !f.Config.Measures("channel") {
 		return f.turnedOff("channel", "enabled", "choosing channels is turned off")
 	}
-	checks := f.faults("hostapd.", "radio.down", "radio.no-switch", "radio.no-choice", "radio.no-counters", "radio.no-scan", "radio.scan-off", "radio.switch-failed")
+	checks := f.faults("hostapd.", "radio.down", "radio.no_switch", "radio.no_choice", "radio.no_counters", "radio.no_scan", "radio.scan_off", "radio.switch_failed")
 	for i, c := range checks {
 		switch {
-		case c.Code == "radio.scan-off":
+		case c.Code == "radio.scan_off":
 			checks[i] = f.mendBy(c, pluginOption("channel", "scan"))
 		case strings.HasPrefix(c.Code, "hostapd.") && f.Snapshot.Now < settleTime:
 			checks[i] = line(api.CheckWaiting, "looking for the radios")

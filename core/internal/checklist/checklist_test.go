@@ -46,7 +46,7 @@ func TestLines(t *testing.T) {
 		want     string
 	}{
 		{"", finds(), true, "roaming ready: clients of 'Home' can move between hall and attic"},
-		{"", finds("steer.stubborn", "radio.no-country", "peers.other_key", "qos.bridge_table"), true, "peers ready: paired with attic"},
+		{"", finds("steer.stubborn", "radio.no_country", "peers.other_key", "qos.bridge_table"), true, "peers ready: paired with attic"},
 		{"", pin, false, "uci set smartap.channel=plugin && uci set 'smartap.channel.override_pin=1' && uci commit"},
 		{"config plugin channel\noption dfs 1", pin, false, "recommended; uci set 'smartap.channel.override_pin=1'"},
 		{"config smartap\noption mode observe", finds("settings.observe"), false, "uci set 'smartap.@smartap[0].mode=act'"},

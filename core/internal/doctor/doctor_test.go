@@ -33,8 +33,8 @@ func TestTheManualListsEveryCode(t *testing.T) {
 		}
 		return found
 	}
-	listed, used := codes("../../../docs/doctor.md", regexp.MustCompile("(?m)^\\| `([a-z0-9_.]+)`")), make(map[string]bool)
-	call := regexp.MustCompile(`\.(?:OK\(|Warn\(|Problem\(|Add\([\w.]+, )"([a-z0-9_]+\.[a-z0-9_]+)"`)
+	listed, used := codes("../../../docs/doctor.md", regexp.MustCompile("`([a-z0-9_]+\\.[a-z0-9_]+)`(?:,| \\| )")), make(map[string]bool)
+	call := regexp.MustCompile(`(?:\.OK\(|\.Warn\(|\.Problem\(|\.Add\([\w.]+, |impasse\{)"([a-z0-9_]+\.[a-z0-9_]+)"`)
 	err := filepath.WalkDir("../..", func(path string, _ fs.DirEntry, err error) error {
 		if strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go") {
 			maps.Copy(used, codes(path, call))

@@ -44,11 +44,21 @@ async function inspect(page, name) {
 	assert(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} scrolls sideways`);
 }
 
+/** Returns where an element is. A redraw may replace it while it is measured. */
+async function box(locator) {
+	for (let tries = 0; tries < 10; tries++) {
+		const found = await locator.boundingBox();
+		if (found)
+			return found;
+	}
+	throw new Error(`${locator} is not shown`);
+}
+
 /** Checks that a result has appeared, and on the screen. */
 async function seeResult(page, text) {
 	const result = page.locator('.smartap-result', { hasText: text });
 	await result.waitFor();
-	const { y, height } = await result.boundingBox();
+	const { y, height } = await box(result);
 	assert(y >= 0 && y + height <= page.viewportSize().height, `the result is at ${y} px`);
 }
 

@@ -47,6 +47,7 @@ test-unit:
 	for m in $(MODULES); do go -C $$m test -race ./... || exit; done
 
 test-lab:
+	go test -count=1 -tags lab ./test/lab/internal/guest
 	$(LAB) -quick
 
 # What was promised to the users of the last release still holds.

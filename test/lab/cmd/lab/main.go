@@ -38,7 +38,7 @@ var (
 	bench   = flag.Bool("bench", false, "run the benchmarks in place of the scenarios")
 	list    = flag.Bool("list", false, "list the scenarios and exit")
 	jobs    = flag.Int("j", 2, "`number` of guests to run at once")
-	seed    = flag.Uint64("seed", 1, "seed of the medium and of the scenarios' random choices")
+	seed    = flag.Uint64("seed", 1, "seed of all that is random in a run")
 	overlay = flag.String("overlay", "", "`folder` to lay over the guest's root, such as one with another hostapd")
 	timeout = flag.Duration("timeout", 2*time.Hour, "real time after which a guest is killed")
 )
@@ -133,6 +133,7 @@ func printList(all []scenario) {
 var products = []string{"cmd/smartapd", "cmd/smartap"}
 
 // buildPrograms builds the tests, and each folder's command under its name.
+// The same source gives the same bytes in any folder, and so the same run.
 func buildPrograms(ctx context.Context, chosen []scenario) error {
 	out, err := filepath.Abs(programDir)
 	if err != nil {
@@ -152,12 +153,12 @@ func buildPrograms(ctx context.Context, chosen []scenario) error {
 		dirs = append(dirs, s.programs...)
 	}
 	for _, dir := range dirs {
-		if err := goTool(dir, "build", "-ldflags=-s -w", "-o", filepath.Join(out, filepath.Base(dir))); err != nil {
+		if err := goTool(dir, "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid=", "-o", filepath.Join(out, filepath.Base(dir))); err != nil {
 			return err
 		}
 	}
 	// Compiler flags in GOFLAGS are meant for the product, and would slow the medium.
-	return goTool(scenarioDir, "test", "-c", "-gcflags=all=", "-vet=off", "-tags=lab", "-ldflags=-s -w", "-o", filepath.Join(out, "scenarios"))
+	return goTool(scenarioDir, "test", "-c", "-gcflags=all=", "-vet=off", "-tags=lab", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid=", "-o", filepath.Join(out, "scenarios"))
 }
 
 // runScenario runs s in a guest of its own.
@@ -182,6 +183,7 @@ func runScenario(ctx context.Context, image *guest.Image, s scenario, live io.Wr
 	cpu, err = image.Run(ctx, guest.Job{
 		Programs: programs,
 		Overlay:  *overlay,
+		Seed:     *seed,
 		Script: fmt.Sprintf("GOMAXPROCS=1 GOGC=400 SMARTAP_LAB_SEED=%d exec scenarios -test.v -test.short=%t -test.timeout=3h -test.run '%s'",
 			*seed, *quick, filter),
 		Output:  io.MultiWriter(timeline, live),

@@ -18,16 +18,17 @@ printf '%s\n' root:x:0: network:x:101: nogroup:x:65534: >/etc/group
 modprobe cfg80211 ieee80211_regdom=US
 modprobe mac80211_hwsim radios=0
 insmod /lib/lab_driver.ko || exit
-modprobe -a bridge veth sch_netem aesni_intel ccm gcm cmac ghash_generic virtio_blk
+modprobe -a bridge veth sch_netem aesni_intel ccm gcm cmac ghash_generic
+modprobe phram phram="job,$(cut -d' ' -f1 /sys/bus/pci/devices/0000:00:09.0/resource | sed -n 3p),128Mi"
 
 echo -1 >/proc/sys/kernel/sched_rt_runtime_us
 
 # Tell the host that the shared part is over, and wait for the scenario.
 exec 3<>/dev/vport0p1
 echo ready >&3
-read -r _ <&3
+until [ "$(head -c 6 /dev/mtd0ro)" = 070701 ]; do sleep 1; done
 
-cpio -i -d -u </dev/vda 2>/dev/null
+cpio -i -d -u </dev/mtd0ro 2>/dev/null
 sh /scenario >&3 2>&1 3>&-
 echo $? >/out/status
 dmesg >/out/kernel.log

@@ -18,7 +18,7 @@ import (
 // modules are the kernel modules in the guest, besides those they depend on.
 // The kernel loads them on demand.
 var modules = []string{
-	"mac80211_hwsim", "bridge", "veth", "ifb", "8021q", "vxlan", "virtio_blk",
+	"mac80211_hwsim", "bridge", "veth", "ifb", "8021q", "vxlan", "phram",
 	"aesni_intel", "ccm", "gcm", "cmac", "ghash_generic", "seqiv", "crc32c_generic",
 	"algif_hash", "algif_skcipher", "des_generic", "md4", // iwd has the kernel do its cryptography
 	"nf_tables", "nft_*", "nf_conntrack", "nf_conntrack_bridge", "nf_conntrack_netlink", "nfnetlink_log", "nf_log_syslog",

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,10 +20,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// diskSize bounds the files of one job. The saved machine remembers it.
-const diskSize = 256 << 20
+// jobSize bounds the files of one job. The saved machine remembers it.
+const jobSize = 128 << 20
 
 // machine describes the hardware. Its paths are relative to a scratch folder.
+//
+// Nothing in it makes the guest wait for the host, which is what makes a run
+// repeatable. So a job arrives in shared memory, and not on a disk.
 var machine = []string{
 	"-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none",
 	"-accel", "tcg", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm",
@@ -31,7 +35,8 @@ var machine = []string{
 	"-device", "virtio-serial-pci,ioeventfd=off",
 	"-chardev", "socket,id=talk,fd=3", "-device", "virtserialport,chardev=talk,nr=1",
 	"-chardev", "file,id=results,path=results", "-device", "virtserialport,chardev=results,nr=2",
-	"-drive", "file=disk,format=raw,if=none,id=disk,readonly=on", "-device", "virtio-blk-pci,drive=disk",
+	"-object", fmt.Sprint("memory-backend-file,id=job,mem-path=job,share=on,size=", jobSize),
+	"-device", "ivshmem-plain,memdev=job,master=on,addr=9",
 	"-append", "console=ttyS0 quiet panic=-1 reboot=t mitigations=off cryptomgr.notests init_on_alloc=0 " +
 		"nowatchdog audit=0 lsm=capability tsc=reliable tsc_early_khz=1000000 no_timer_check " +
 		"transparent_hugepage=never randomize_kstack_offset=off " +
@@ -43,15 +48,13 @@ type vm struct {
 	cmd    *exec.Cmd
 	dir    string
 	talk   *os.File // the guest's first virtio port
+	job    *os.File // the memory that it shares with us
 	stderr bytes.Buffer
-	qmp    io.Writer
+	qmp
 }
 
-// start runs QEMU in a scratch folder, with disk as its drive.
-func (im *Image) start(ctx context.Context, disk []byte, args ...string) (_ *vm, err error) {
-	if len(disk) > diskSize {
-		return nil, fmt.Errorf("the guest's programs take %d MiB; the limit is %d", len(disk)>>20, diskSize>>20)
-	}
+// start runs QEMU in a scratch folder.
+func (im *Image) start(ctx context.Context, args ...string) (_ *vm, err error) {
 	v := new(vm)
 	if v.dir, err = os.MkdirTemp("", "smartap-lab"); err != nil {
 		return nil, err
@@ -61,8 +64,10 @@ func (im *Image) start(ctx context.Context, disk []byte, args ...string) (_ *vm,
 			v.close()
 		}
 	}()
-	file := filepath.Join(v.dir, "disk")
-	if err := errors.Join(os.WriteFile(file, disk, 0o600), os.Truncate(file, diskSize)); err != nil {
+	if v.job, err = os.Create(filepath.Join(v.dir, "job")); err != nil {
+		return nil, err
+	}
+	if err := v.job.Truncate(jobSize); err != nil {
 		return nil, err
 	}
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
@@ -77,14 +82,14 @@ func (im *Image) start(ctx context.Context, disk []byte, args ...string) (_ *vm,
 	v.cmd = exec.CommandContext(ctx, "qemu-system-x86_64", slices.Concat(machine, boot, args)...)
 	v.cmd.Dir, v.cmd.Stderr, v.cmd.ExtraFiles = v.dir, &v.stderr, []*os.File{theirs}
 	v.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	if v.qmp, err = v.cmd.StdinPipe(); err != nil {
+	if v.qmp, err = newQMP(v.cmd); err != nil {
 		return nil, err
 	}
 	return v, v.cmd.Start()
 }
 
 func (v *vm) close() {
-	_ = v.talk.Close()
+	_, _ = v.talk.Close(), v.job.Close()
 	_ = os.RemoveAll(v.dir)
 }
 
@@ -101,7 +106,7 @@ func (v *vm) explain(ctx context.Context, err error) error {
 func (im *Image) save(ctx context.Context) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, 10*time.Minute, errors.New("no boot within ten minutes"))
 	defer cancel()
-	v, err := im.start(ctx, nil)
+	v, err := im.start(ctx)
 	if err != nil {
 		return err
 	}
@@ -109,18 +114,16 @@ func (im *Image) save(ctx context.Context) error {
 	if _, err := bufio.NewReader(v.talk).ReadString('\n'); err != nil {
 		return v.explain(ctx, errors.Join(errors.New("it stopped while booting"), v.cmd.Wait()))
 	}
-	fmt.Fprint(v.qmp, `{"execute": "qmp_capabilities"}
-		{"execute": "migrate-set-parameters", "arguments": {"max-bandwidth": 10000000000}}
-		{"execute": "migrate", "arguments": {"uri": "exec:cat >part && mv part state"}}`)
-	state := filepath.Join(v.dir, "state")
-	for _, err := os.Stat(state); err != nil && ctx.Err() == nil; _, err = os.Stat(state) {
-		time.Sleep(100 * time.Millisecond)
+	v.execute("qmp_capabilities", "{}")
+	v.execute("migrate-set-parameters", `{"max-bandwidth": 10000000000}`)
+	v.execute("migrate", `{"uri": "exec:cat >state"}`)
+	v.await("query-migrate", "completed")
+	// Wait also waits for cat, which shares QEMU's standard error.
+	_, _ = v.cmd.Process.Kill(), v.cmd.Wait()
+	if v.qmp.err != nil {
+		return v.explain(ctx, v.qmp.err)
 	}
-	fmt.Fprint(v.qmp, `{"execute": "quit"}`)
-	if err := v.cmd.Wait(); err != nil {
-		return v.explain(ctx, err)
-	}
-	_, err = run(ctx, "", "mv", state, im.dir)
+	_, err = run(ctx, "", "mv", filepath.Join(v.dir, "state"), im.dir)
 	return err
 }
 
@@ -129,6 +132,7 @@ type Job struct {
 	Programs map[string]string // files of the host, by their name in /usr/bin
 	Overlay  string            // a folder of the host to lay over the guest's root, or ""
 	Script   string            // for the shell
+	Seed     uint64            // of all that is random in the guest
 	Output   io.Writer         // receives what the script prints, as it does
 	Results  string            // the folder that receives the guest's /out
 }
@@ -137,29 +141,40 @@ type Job struct {
 var ErrFailed = errors.New("the script failed")
 
 // Run resumes a copy of the machine, and returns when the job has ended, with
-// the processor time that it cost the host.
+// the processor time that it cost the host. The same job on the same image runs
+// the same way, to the instruction.
 func (im *Image) Run(ctx context.Context, job Job) (cpu time.Duration, err error) {
-	var disk archive
-	disk.file("scenario", []byte(job.Script))
-	for name, file := range job.Programs {
-		data, err := os.ReadFile(file)
+	var files archive
+	files.file("scenario", []byte(job.Script))
+	for _, name := range slices.Sorted(maps.Keys(job.Programs)) {
+		data, err := os.ReadFile(job.Programs[name])
 		if err != nil {
 			return 0, err
 		}
-		disk.file("usr/bin/"+name, data)
+		files.file("usr/bin/"+name, data)
 	}
 	if job.Overlay != "" {
-		if err := disk.overlay(job.Overlay); err != nil {
+		if err := files.overlay(job.Overlay); err != nil {
 			return 0, fmt.Errorf("overlay %s: %w", job.Overlay, err)
 		}
 	}
+	if files.finish(); files.Len() > jobSize {
+		return 0, fmt.Errorf("the guest's programs take %d MiB; the limit is %d", files.Len()>>20, jobSize>>20)
+	}
 	state := "'" + strings.ReplaceAll(filepath.Join(im.dir, "state"), "'", `'\''`) + "'"
-	v, err := im.start(ctx, disk.finish(), "-incoming", "exec:cat "+state)
+	v, err := im.start(ctx, "-seed", fmt.Sprint(job.Seed), "-S", "-incoming", "exec:cat "+state)
 	if err != nil {
 		return 0, err
 	}
 	defer v.close()
-	fmt.Fprintln(v.talk, "go")
+	v.execute("qmp_capabilities", "{}")
+	v.await("query-status", "paused") // until then, loading the machine would overwrite the job
+	_, err = files.WriteTo(v.job)
+	v.execute("cont", "{}")
+	if err := errors.Join(err, v.qmp.err); err != nil {
+		_, _ = v.cmd.Process.Kill(), v.cmd.Wait()
+		return 0, v.explain(ctx, err)
+	}
 	_, copyErr := io.Copy(job.Output, v.talk)
 	err = errors.Join(v.cmd.Wait(), copyErr)
 	cpu = v.cmd.ProcessState.UserTime() + v.cmd.ProcessState.SystemTime()

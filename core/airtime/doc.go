@@ -8,6 +8,11 @@
 // learned from other frames. What cannot be traced is credited to the channel
 // where it was heard.
 //
+// Our own network's frames are credited to nobody. Neither are those overheard
+// from another channel, which has its own turn; if it never has, they are a lower
+// bound on its load. A wide frame counts on each channel that it covers. Nothing
+// is learned from a frame whose FCS fails.
+//
 // Every table has a fixed size, and once the tables are full no frame causes an
 // allocation. The frame path uses no floating point, which many routers lack.
 package airtime

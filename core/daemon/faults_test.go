@@ -90,7 +90,21 @@ type device struct {
 }
 
 // TestFaults runs three whole daemons and 30 clients through random faults, and
-// audits them every second. "make faults" runs the full form.
+// audits them every second. "make faults" runs the full form. The promises are:
+//
+//   - Each change has an event within 30 s, unless the daemon was killed first.
+//   - Nothing changes in observe mode, but for a change that was under way or
+//     takes back one of ours.
+//   - No daemon costs a client its link. On a seamless network it may, by a failed
+//     move, by handing a moved client back, or to make an idle or new one movable.
+//   - No client is served by two APs or by none for 10 s, or is offline for 30 s.
+//     Time in which a daemon is dead or a hostapd is not working does not count,
+//     nor does being offline while a network is restricted.
+//   - A moved client or a per-client BSS has no more access than the ordinary BSS
+//     would give, from 30 s after a restriction. No BSS is ever open.
+//   - Goroutines and the heap are bounded.
+//   - A daemon that stops leaves only the channel, 802.11k being on, and notes in
+//     run_dir for the next start.
 func TestFaults(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		tr := newTrial(t)

@@ -1,6 +1,13 @@
 // Package browser_test runs the LuCI app in headless Chromium. Each test sets
 // up a router, and has scenes.js play one scene against it. Screenshots go to
-// build/browser.
+// build/browser, and docs/luci.png is home-light-top.png.
+//
+// The folder luci stands in for LuCI, and its form does not check datatypes.
+// Small servers stand in for uhttpd, rpcd, ubusd and hostapd. The real smartapd
+// runs without radios, so charts, stations, calls and peers come from replies
+// recorded in the lab. To renew those, run "make lab SCENARIO=record-luci", and
+// copy measuring.json, crowded.json and working.json from build/lab/record-luci
+// to testdata.
 package browser_test
 
 import (

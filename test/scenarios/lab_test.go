@@ -13,9 +13,11 @@ import (
 	"smartap/core/model"
 	"smartap/test/driver"
 	"smartap/test/lab"
+	"smartap/test/lab/medium"
 )
 
-// A call on a quiet channel is perfect, and suffers behind a download.
+// A call on a quiet channel is perfect, and passes a download to the same
+// client, as it has a queue of its own in mac80211.
 func TestLabTraffic(t *testing.T) {
 	l := lab.New(t)
 	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6)})
@@ -32,9 +34,48 @@ func TestLabTraffic(t *testing.T) {
 	if quiet := call.Down.Stats(start, busy); quiet.Lost > 0 || quiet.MaxGap > 25*time.Millisecond {
 		t.Errorf("on a quiet channel the call lost %d packets, with a gap of %v", quiet.Lost, quiet.MaxGap)
 	}
-	if delay := lab.Percentile(call.Down.Stats(busy, lab.Now()).Delays, 50); delay < 20*time.Millisecond {
-		t.Errorf("the download did not fill the AP's queue: the call's median delay is %v", delay)
+	if delay := lab.Percentile(call.Down.Stats(busy, lab.Now()).Delays, 50); delay > 12*time.Millisecond {
+		t.Errorf("the call waits behind the download: its median delay is %v", delay)
 	}
+}
+
+// mac80211's queues hold the packets: an AP shares its airtime evenly between a
+// fast and a slow client, and a flood delays no other flow, at an AP or a client.
+func TestLabQueues(t *testing.T) {
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6)})
+	near := l.Client("near", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	far := l.Client("far", lab.ClientConfig{At: lab.Point{X: 84}, Join: ap.BSS()})
+	call := l.Call(near, lab.G711)
+	expectPrompt := func(name string, s *lab.Stream) {
+		from := lab.Now()
+		time.Sleep(1500 * time.Millisecond)
+		stats := s.Stats(from, from+time.Second)
+		delay := lab.Percentile(stats.Delays, 50)
+		if l.Figure(name+": median delay", lab.Milliseconds(delay), "ms"); delay > 25*time.Millisecond || stats.Lost > 1 {
+			t.Errorf("%s: the call's median delay is %v, and it lost %d packets", name, delay, stats.Lost)
+		}
+	}
+
+	// The AP cannot sense the far client, so that answers ARP while the air is quiet.
+	far.Run("ping", "-c3", "-i0.1", l.Host.Addr.String())
+	floods := []*lab.Flow{l.UDP(l.Host, near, 6), l.UDP(l.Host, far, 6)}
+	time.Sleep(500 * time.Millisecond)
+	airtime, frames := map[model.MAC]float64{}, map[model.MAC]float64{}
+	stop := l.Air.Tap(func(f *medium.Frame) { airtime[f.To()] += f.Airtime.Seconds(); frames[f.To()]++ })
+	expectPrompt("floods from the AP", call.Down)
+	stop()
+	share := airtime[far.MAC] / (airtime[far.MAC] + airtime[near.MAC])
+	if l.Figure("the slow client's airtime", 100*share, "%"); math.Abs(share-0.5) > 0.05 || frames[near.MAC] < 1.5*frames[far.MAC] {
+		t.Errorf("the clients got %v frames in %v s", frames, airtime)
+	}
+	for _, f := range floods {
+		f.Stop()
+	}
+
+	l.UDP(near, l.Host, 12)
+	time.Sleep(time.Second)
+	expectPrompt("a flood from the client", call.Up)
 }
 
 // The lab's own networks work: each kind of security, wpad-basic, a roam, and a split LAN.

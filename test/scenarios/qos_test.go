@@ -153,9 +153,6 @@ func (q *qosTrial) compare() {
 	off := q.measure("off", "enabled 0")
 	qosExpectTID(t, "with the plugin off, the call's downlink", off.to[q.phone.MAC], 0)
 	qosExpectTID(t, "with the plugin off, the call's uplink", off.from[q.phone.MAC], 0)
-	if off.p99 < 30*time.Millisecond {
-		t.Errorf("the call needs no help: with the plugin off its delay is %v", off.p99)
-	}
 
 	on := q.measure("on")
 	q.Figure("bulk lost", 100*(1-on.mbps/off.mbps), "%")
@@ -347,8 +344,8 @@ func TestQosRestores(t *testing.T) {
 		qosExpectTID(t, when+", the uplink", frames.from[phone.MAC], tid)
 	}
 	expect("during a call", true)
-	if text, _ := d.CLI("doctor"); !strings.Contains(text, "cannot set the airtime weight") {
-		t.Errorf("the doctor is silent about airtime weights:\n%s", text)
+	if text := ap.Run("iw", "dev", radio.BSSs[1].Iface, "station", "dump"); !strings.Contains(text, "airtime weight: 128") {
+		t.Errorf("the guest lacks its weight:\n%s", text)
 	}
 
 	ap.Run("nft", "flush", "ruleset")

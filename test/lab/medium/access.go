@@ -53,8 +53,8 @@ func (m *Medium) enqueue(r *Radio, p *packet) {
 			}
 		}
 	}
-	if len(q.packets) > queueLimit[ac] {
-		// The oldest that is not on the air goes, as in mac80211's own queues.
+	if len(q.packets) > queueLimit {
+		// The oldest that is not on the air goes.
 		old := q.packets[1]
 		q.packets = slices.Delete(q.packets, 1, 2)
 		r.queued--
@@ -155,6 +155,7 @@ func (m *Medium) prepare(r *Radio, ac AC) *transmission {
 	}
 	p.Sender, p.Channel, p.At = r.site.name, t.channel, m.now
 	p.Airtime, p.Rate = t.rate.duration(len(p.Bytes)), rates[t.rate].kbps
+	p.spent += t.end - m.now
 	r.count.Airtime += t.end - m.now
 	r.sending = true
 	return t

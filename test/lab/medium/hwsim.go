@@ -123,7 +123,7 @@ func (m *Medium) Close() error {
 }
 
 // AddRadio makes a radio with no interface, in the first network namespace. A
-// router's has a driver and bands. A client's has neither, and is as hwsim makes it.
+// router's has a driver and bands. A client's has neither.
 func (s *Site) AddRadio(p *driver.Profile, bands ...model.Band) (*Radio, error) {
 	if err := describeNextRadio(p, bands); err != nil {
 		return nil, err
@@ -253,7 +253,7 @@ func (k *hwsim) report(r *Radio, p *packet, o outcome) {
 	k.attr(attrCookie, cookie[:])
 	k.attr(attrTxInfo, tries[:])
 	k.number(attrFlags, flags)
-	k.number(attrSignal, 0)
+	k.number(attrSignal, int(p.spent.Microseconds())) // for the module, which charges it to the station
 }
 
 // begin starts a message.

@@ -16,6 +16,7 @@ type bench struct {
 	time      time.Duration
 	received  map[*Radio]map[Kind]int
 	saturated map[*Radio]func()
+	spent     time.Duration // the airtime of all packets reported
 }
 
 func newBench() *bench {
@@ -29,7 +30,8 @@ func (b *bench) deliver(r *Radio, frame []byte, _ int, _ rate, _ float64) {
 }
 func (b *bench) refresh()            {}
 func (b *bench) flush(time.Duration) {}
-func (b *bench) report(r *Radio, _ *packet, _ outcome) {
+func (b *bench) report(r *Radio, p *packet, _ outcome) {
+	b.spent += p.spent
 	if refill := b.saturated[r]; refill != nil {
 		refill()
 	}
@@ -255,6 +257,10 @@ func TestDrop(t *testing.T) {
 	if ap.count.Retries != 2 || b.received[client][QoSData] != 2 {
 		t.Errorf("sent %+v, received %v", ap.count, b.received[client])
 	}
+	// Three attempts and one, of which the third is a rate lower.
+	if want := (3*1096 + 1452) * time.Microsecond; b.spent != want {
+		t.Errorf("the station is charged %v, want %v", b.spent, want)
+	}
 }
 
 func TestFullQueue(t *testing.T) {
@@ -262,11 +268,11 @@ func TestFullQueue(t *testing.T) {
 	ap, client := b.radio(0, channel(6)), b.radio(5, channel(6))
 	client.sessions = []blockAck{{ap.addrs[0], 0}}
 	send := b.sender(ap, client, 0)
-	for range queueLimit[BestEffort] + 5 {
+	for range queueLimit + 5 {
 		send()
 	}
 	b.run(time.Second)
-	if got := b.received[client]; ap.count.Overflows != 5 || got[QoSData] != queueLimit[BestEffort] || got[blockAckRequest] != 5 {
+	if got := b.received[client]; ap.count.Overflows != 5 || got[QoSData] != queueLimit || got[blockAckRequest] != 5 {
 		t.Errorf("sent %+v, received %v", ap.count, got)
 	}
 }

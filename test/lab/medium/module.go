@@ -27,16 +27,14 @@ var bandBits = map[model.Band]int{
 
 // describeNextRadio tells the module what to make of the next radio.
 func describeNextRadio(p *driver.Profile, bands []model.Band) error {
-	bits, switches := 0, "N"
+	bits := 0
 	for _, b := range bands {
 		bits |= bandBits[b]
 	}
-	if p != nil && p.Switches {
-		switches = "Y"
-	}
 	return errors.Join(
 		os.WriteFile(moduleParameters+"bands", fmt.Append(nil, bits), 0),
-		os.WriteFile(moduleParameters+"switches", []byte(switches), 0))
+		os.WriteFile(moduleParameters+"switches", fmt.Append(nil, p != nil && p.Switches), 0),
+		os.WriteFile(moduleParameters+"fair", fmt.Append(nil, p != nil && p.Stations.TxAirtime), 0))
 }
 
 // answer answers the module's questions until its device is closed.

@@ -29,10 +29,11 @@ type EDCA struct {
 // defaultEDCA is what the standard gives a station.
 var defaultEDCA = [4]EDCA{{2, 3, 7, 1504 * time.Microsecond}, {2, 7, 15, 3008 * time.Microsecond}, {3, 15, 1023, 0}, {7, 15, 1023, 0}}
 
-// queueLimit is the length of each driver queue, in frames. hwsim never stops
-// mac80211, so these are the only queues, and together they must stay below the
-// 200 frames at which hwsim discards its own.
-var queueLimit = [4]int{48, 32, 80, 32}
+// queueLimit is the length of each of a radio's queues, in frames. Data waits in
+// mac80211, and the lab's module hands over only a few frames at a time, so this
+// bounds what bypasses that: management and injected frames. The four together
+// stay below the 200 frames at which hwsim discards its own.
+const queueLimit = 48
 
 // Counters say what a radio has done.
 type Counters struct {
@@ -52,7 +53,8 @@ type packet struct {
 	index  int    // the rate that mac80211 chose, or -1
 	legacy bool   // index is a legacy rate's
 	noAck  bool
-	skips  []hole // frames after it that were dropped from the queue
+	spent  time.Duration // on the air, in all attempts and their acknowledgements
+	skips  []hole        // frames after it that were dropped from the queue
 }
 
 // A queue is one access category of a radio.

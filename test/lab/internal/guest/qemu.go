@@ -115,6 +115,7 @@ func (im *Image) save(ctx context.Context) error {
 		return v.explain(ctx, errors.Join(errors.New("it stopped while booting"), v.cmd.Wait()))
 	}
 	v.execute("qmp_capabilities", "{}")
+	v.execute("stop", "{}") // one that runs while it is copied can come back with torn memory
 	v.execute("migrate-set-parameters", `{"max-bandwidth": 10000000000}`)
 	v.execute("migrate", `{"uri": "exec:cat >state"}`)
 	v.await("query-migrate", "completed")

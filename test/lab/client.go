@@ -45,6 +45,7 @@ type ClientConfig struct {
 	Network   Network   // with no Join: what it looks for, without anyone waiting for it
 	MAC       model.MAC // default: 00:00:5e:00:53:01 and up
 	PowerSave bool
+	NoQoSMaps bool     // it neither announces nor obeys them, like most phones
 	Global    []string // further lines for wpa_supplicant's configuration
 	Block     []string // further lines for its network block, such as a bgscan
 }
@@ -83,6 +84,7 @@ func (l *Lab) Client(name string, cfg ClientConfig) *Client {
 		Node: l.newNode(name, 100+l.clients), Site: l.Air.Site(name, cfg.At),
 		MAC: cmp.Or(cfg.MAC, model.MAC{0, 0, 0x5e, 0, 0x53, byte(l.clients)}),
 	}
+	c.NoQoSMaps = cfg.NoQoSMaps
 	c.Radio = c.addRadio(c.Site, nil)
 	c.Run("iw", "phy", c.Radio.Phy(), "interface", "add", "wlan0", "type", "station", "addr", c.MAC.String())
 	c.address("wlan0")

@@ -125,7 +125,7 @@ func (m *Medium) Close() error {
 // AddRadio makes a radio with no interface, in the first network namespace. A
 // router's has a driver and bands. A client's has neither.
 func (s *Site) AddRadio(p *driver.Profile, bands ...model.Band) (*Radio, error) {
-	if err := describeNextRadio(p, bands); err != nil {
+	if err := describeNextRadio(p, bands, !s.NoQoSMaps); err != nil {
 		return nil, err
 	}
 	// The reply gives the radio's number as an error code.

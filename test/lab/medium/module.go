@@ -26,7 +26,7 @@ var bandBits = map[model.Band]int{
 }
 
 // describeNextRadio tells the module what to make of the next radio.
-func describeNextRadio(p *driver.Profile, bands []model.Band) error {
+func describeNextRadio(p *driver.Profile, bands []model.Band, qosMaps bool) error {
 	bits := 0
 	for _, b := range bands {
 		bits |= bandBits[b]
@@ -34,6 +34,7 @@ func describeNextRadio(p *driver.Profile, bands []model.Band) error {
 	return errors.Join(
 		os.WriteFile(moduleParameters+"bands", fmt.Append(nil, bits), 0),
 		os.WriteFile(moduleParameters+"switches", fmt.Append(nil, p != nil && p.Switches), 0),
+		os.WriteFile(moduleParameters+"qos_maps", fmt.Append(nil, qosMaps), 0),
 		os.WriteFile(moduleParameters+"fair", fmt.Append(nil, p != nil && p.Stations.TxAirtime), 0))
 }
 

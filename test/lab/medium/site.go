@@ -20,6 +20,9 @@ const (
 
 // A Site is a device's place in the air, shared by its radios.
 type Site struct {
+	// NoQoSMaps makes the radios that are added from now on lack QoS maps.
+	NoQoSMaps bool
+
 	m              *Medium
 	id             uint64
 	name           string

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
 
-// lab_driver makes a radio of mac80211_hwsim behave like a real one. Two probes
+// lab_driver makes a radio of mac80211_hwsim behave like a real one. Three probes
 // catch the radio as it is made, to replace some of its operations and to take
-// away bands and channel switches.
+// away bands, channel switches and QoS maps.
 //
 // hwsim takes every frame at once, so mac80211's queues would never hold one.
 // Here a radio takes only a few, and two more probes see when it is done with them.
@@ -26,6 +26,8 @@ static bool switches;
 module_param(switches, bool, 0600);
 static bool fair; // it serves its stations by airtime, and otherwise a frame each
 module_param(fair, bool, 0600);
+static bool qos_maps;
+module_param(qos_maps, bool, 0600);
 
 struct question {
 	u64 id;
@@ -287,6 +289,22 @@ static int before_alloc(struct kprobe *probe, struct pt_regs *regs)
 	return 0;
 }
 
+// before_wiphy changes the first argument of wiphy_new_nm(ops, size, name). Without
+// this operation, wpa_supplicant neither announces QoS maps nor can apply one.
+static int before_wiphy(struct kprobe *probe, struct pt_regs *regs)
+{
+	static struct cfg80211_ops ops;
+
+	if (qos_maps)
+		return 0;
+	if (!ops.scan) {
+		ops = *(struct cfg80211_ops *)regs->di;
+		ops.set_qos_map = NULL;
+	}
+	regs->di = (unsigned long)&ops;
+	return 0;
+}
+
 // before_register changes the argument of ieee80211_register_hw(hw).
 static int before_register(struct kprobe *probe, struct pt_regs *regs)
 {
@@ -310,6 +328,7 @@ static int before_register(struct kprobe *probe, struct pt_regs *regs)
 
 static struct kprobe *probes[] = {
 	&(struct kprobe){ .symbol_name = "ieee80211_alloc_hw_nm", .pre_handler = before_alloc },
+	&(struct kprobe){ .symbol_name = "wiphy_new_nm", .pre_handler = before_wiphy },
 	&(struct kprobe){ .symbol_name = "ieee80211_register_hw", .pre_handler = before_register },
 	&(struct kprobe){ .symbol_name = "ieee80211_tx_status_irqsafe", .pre_handler = before_status },
 	&(struct kprobe){ .symbol_name = "ieee80211_free_txskb", .pre_handler = before_free },

@@ -1,7 +1,7 @@
 # Packages, installation, and the checks that go with them. The main Makefile
 # includes this file, and defines VERSION, PKG_RELEASE, REVISION and GO_BUILD.
 
-.PHONY: package deploy undeploy install uninstall test-package test-deploy test-metrics test-mips test-browser lint-js lint-sh luci-pot
+.PHONY: package size deploy undeploy install uninstall test-package test-deploy test-metrics test-mips test-browser lint-js lint-sh luci-pot
 
 # need installs the Debian package $(2) unless the program $(1) is on PATH.
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
@@ -31,7 +31,13 @@ package: $(NFPM)
 
 test-package: $(NFPM) build
 	$(call need,libdeflate-gzip,libdeflate-tools)
-	NFPM="$(CURDIR)/$(NFPM)" go test -count=1 -v ./openwrt/package
+	NFPM="$(CURDIR)/$(NFPM)" RELEASE=$(RELEASE) go test -count=1 -v ./openwrt/package
+
+# Where the program's bytes go: make size ARCH=mipsel_24kc
+size:
+	env $$(awk '$$1 == "$(or $(ARCH),mipsel_24kc)" { print $$2, $$3; found = 1 } END { if (!found) print "GOARCH=$(ARCH)" }' openwrt/package/architectures) \
+		CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags=-w $(SMARTAP_GCFLAGS) -o build/size/ ./cmd/smartapd
+	@openwrt/package/weigh.sh build/size/smartapd
 
 # Routers, over ssh: make deploy TO="root@ap1 root@ap2" [MODE=observe]
 
@@ -55,7 +61,7 @@ test-deploy: $(NFPM)
 test-metrics:
 	$(call need,promtool,prometheus)
 	$(call need,lua5.1,lua5.1)
-	go test -count=1 ./cmd/smartap/internal/metrics -prometheus
+	go test -count=1 ./cmd/internal/metrics -prometheus
 
 # Other Linux systems
 
@@ -65,7 +71,8 @@ SETTINGS := $(DESTDIR)/etc/config/smartap
 
 install: build
 	install -D -m 755 build/smartapd "$(DESTDIR)$(PREFIX)/sbin/smartapd"
-	install -D -m 755 build/smartap "$(DESTDIR)$(PREFIX)/bin/smartap"
+	install -d "$(DESTDIR)$(PREFIX)/bin"
+	ln -sf "$(PREFIX)/sbin/smartapd" "$(DESTDIR)$(PREFIX)/bin/smartap"
 	sed 's|@SBINDIR@|$(PREFIX)/sbin|' openwrt/files/smartap.service >build/smartap.service
 	install -D -m 644 build/smartap.service "$(UNIT)"
 	test -e "$(SETTINGS)" || install -D -m 600 configs/smartap "$(SETTINGS)"

@@ -1,7 +1,8 @@
 // Command smartapd makes an access point manage itself. It runs in the
 // foreground; SIGHUP reloads its settings.
 //
-// It is also each of the bundled plugins, so that flash holds one program.
+// So that flash holds one program, it is also each of the bundled plugins and,
+// when run through a link named smartap, the command line.
 package main
 
 import (
@@ -11,6 +12,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -18,6 +20,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"smartap/cmd/internal/build"
+	"smartap/cmd/internal/cli"
 	"smartap/core/config"
 	"smartap/core/daemon"
 	"smartap/core/pluginhost"
@@ -30,11 +33,11 @@ import (
 // version is set by the linker.
 var version = "devel"
 
-// gcPercent trades a little CPU for a heap that fits a small router.
-const gcPercent = 25
-
 func main() {
 	version = build.Version(version)
+	if filepath.Base(os.Args[0]) == "smartap" {
+		cli.Main(version)
+	}
 	var (
 		path        = flag.String("c", config.DefaultPath, "read the settings from `file`")
 		check       = flag.Bool("check", false, "validate the settings and exit")
@@ -78,6 +81,9 @@ func main() {
 }
 
 func run(path string, log *logrus.Logger) error {
+	if err := refuseHugePages(); err != nil {
+		log.WithError(err).Warn("cannot refuse transparent huge pages, which may double our memory")
+	}
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}

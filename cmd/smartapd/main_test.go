@@ -19,7 +19,7 @@ import (
 
 // TestMain lets the test binary stand in for smartapd, and so for its plugins.
 func TestMain(m *testing.M) {
-	if os.Args[0] == "smartapd" {
+	if os.Args[0] == "smartapd" || os.Args[0] == "/usr/bin/smartap" {
 		main()
 		return
 	}
@@ -145,6 +145,26 @@ func TestPluginsAreUnprivilegedSupervisedAndMortal(t *testing.T) {
 	}
 	if left, err := os.ReadDir(filepath.Join(r.dir, "run_dir")); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("left behind: %v", left)
+	}
+}
+
+func TestUnderItsOtherNameItIsTheCommandLine(t *testing.T) {
+	r := newRig(t, "option name 'hall'\n")
+	r.start()
+	cmd := exec.Command("/proc/self/exe", "-s", filepath.Join(r.dir, "run_dir", api.SocketName), "status", "--json")
+	cmd.Args[0] = "/usr/bin/smartap"
+	if out, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(out), `"name": "hall"`) {
+		t.Errorf("smartap status: %v, %s", err, out)
+	}
+}
+
+func TestNoProcessTakesHugePages(t *testing.T) {
+	r := newRig(t, "")
+	plugins := r.start().Plugins
+	for _, p := range append(plugins, model.Plugin{Name: "the daemon", PID: r.cmd.Process.Pid}) {
+		if status := procStatus(p.PID); !strings.Contains(status, "THP_enabled:\t0") {
+			t.Errorf("%s may:\n%s", p.Name, status)
+		}
 	}
 }
 

@@ -15,17 +15,16 @@ free_kb() { df -Pk "$1" | awk 'END { print $4 }'; }
 
 # inspect prints lines of NAME=VALUE, and changes nothing.
 inspect() {
-	local flash=/ filesystem file old=0
+	local flash=/ filesystem file=/usr/sbin/smartapd old=0
 	[ -r /etc/openwrt_release ] || return
 	# shellcheck source=/dev/null
 	. /etc/openwrt_release
 	filesystem=$(awk '$2 == "/overlay" { print $3; exit }' /proc/mounts)
 	[ -z "$filesystem" ] || flash=/overlay
-	for file in /usr/sbin/smartapd /usr/bin/smartap; do
-		# One that is built into the image frees nothing when it is replaced.
-		[ -z "$filesystem" ] || file=/overlay/upper$file
-		[ ! -f $file ] || old=$((old + $(wc -c <$file) / 1024))
-	done
+	# One that is built into the image frees nothing when it is replaced. An old
+	# command line that is a program of its own goes too late to count.
+	[ -z "$filesystem" ] || file=/overlay/upper$file
+	[ ! -f $file ] || old=$(($(wc -c <$file) / 1024))
 	cat <<-EOF
 		release=$DISTRIB_RELEASE
 		arch=$DISTRIB_ARCH

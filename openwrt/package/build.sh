@@ -62,7 +62,7 @@ write_scripts() {
 # add_apk_lists NAME adds what OpenWrt's scripts and sysupgrade look for.
 add_apk_lists() {
 	local lists=$work/root/lib/apk/packages/$1 files conf
-	files=$(find "$work/root" -type f -printf '/%P\n' | sort)
+	files=$(find "$work/root" ! -type d -printf '/%P\n' | sort)
 	mkdir -p "${lists%/*}"
 	echo "$files" >"$lists.list"
 	for conf in $files; do
@@ -90,7 +90,8 @@ describe() {
 		contents:
 	EOF
 	find "$work/root" -type f -printf '- {src: "%p", dst: "/%P", file_info: {mode: 0%m}, type: ' \
-		\( -path '*/etc/config/*' -printf 'config}\n' -o -printf 'file}\n' \) | sort
+		\( -path '*/etc/config/*' -printf 'config}\n' -o -printf 'file}\n' \) \
+		-o -type l -printf '- {src: "%l", dst: "/%P", type: symlink}\n' | sort
 }
 
 # pack NAME ARCHITECTURE DEPENDS DESCRIPTION turns $work/root into both formats.
@@ -99,8 +100,9 @@ pack() {
 	write_scripts "$1"
 	for format in ipk apk; do
 		[ $format = ipk ] || add_apk_lists "$1"
-		find "$work/root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
+		find "$work/root" -exec touch -h -d "@$SOURCE_DATE_EPOCH" {} +
 		describe "$@" >"$work/nfpm.yaml"
+		[ $format = ipk ] || sed -Ei '/^depends:/ s/ \(>= ([^)]*)\)/>=\1/' "$work/nfpm.yaml" # apk's spelling
 		"$NFPM" package --config "$work/nfpm.yaml" --packager $format --target "$base.$format" >/dev/null
 		[[ $1 != smartap || -z $can_squeeze ]] || openwrt/package/squeeze.sh "$base.$format"
 	done
@@ -123,7 +125,7 @@ pack_programs() {
 	settings=$(go_settings "$arch")
 	bin=$work/bin/${settings// /_}
 	# shellcheck disable=SC2086 # two assignments
-	[ -d "$bin" ] || env CGO_ENABLED=0 GOOS=linux $settings sh -c "$GO_BUILD -o '$bin/' ./cmd/smartapd ./cmd/smartap"
+	[ -d "$bin" ] || env CGO_ENABLED=0 GOOS=linux $settings sh -c "$GO_BUILD -o '$bin/' ./cmd/smartapd"
 
 	install -D -m 755 "$bin/smartapd" "$work/root/usr/sbin/smartapd"
 	install -D -m 755 openwrt/files/smartap.init "$work/root/etc/init.d/smartap"
@@ -131,9 +133,11 @@ pack_programs() {
 	install -D -m 644 configs/smartap "$work/root/usr/share/smartap/smartap.default" # uci strips the other's comments
 	pack smartap "$arch" '' 'Makes an access point choose its channel, steer its clients and protect calls.'
 
-	install -D -m 755 "$bin/smartap" "$work/root/usr/bin/smartap"
+	# An older smartapd does not know that it is the command line too.
+	mkdir -p "$work/root/usr/bin"
+	ln -s ../sbin/smartapd "$work/root/usr/bin/smartap"
 	install -D -m 644 openwrt/files/smartap.lua "$work/root/usr/lib/lua/prometheus-collectors/smartap.lua"
-	pack smartap-cli "$arch" smartap 'The command line of smartap.'
+	pack smartap-cli "$arch" "smartap (>= $version)" 'The command line of smartap.'
 }
 
 report_size() {

@@ -57,6 +57,16 @@ func build(t *testing.T, checkout string, release int) string {
 	return dist
 }
 
+// buildReleased builds the last release's packages, around programs that only say so.
+func buildReleased(t *testing.T) string {
+	t.Helper()
+	checkout, dist := t.TempDir(), t.TempDir()
+	write(t, checkout+"/go-build", `mkdir -p "$2"; echo 'echo released' | tee "$2/smartap" >"$2/smartapd"`)
+	run(t, "../..", `git archive "$RELEASE" configs openwrt | tar -xC %s`, checkout)
+	run(t, checkout, "GO_BUILD='sh go-build' DIST=%s PKG_VERSION=1.2.3 PKG_RELEASE=0 SOURCE_DATE_EPOCH=1 openwrt/package/build.sh %s", dist, arch)
+	return dist
+}
+
 // newRoot returns a router's file system whose OpenWrt functions only note that
 // they were called.
 func newRoot(t *testing.T) string {
@@ -69,7 +79,19 @@ func newRoot(t *testing.T) string {
 }
 
 // A manager is the commands of a package manager.
-type manager struct{ install, upgrade, remove string }
+type manager struct {
+	install, upgrade, remove string
+	// The upgrade from the last release first asks for smartap-cli alone, whose
+	// link must never lead to the old daemon.
+	installReleased, upgradeReleased string
+}
+
+// oneProgram checks that the command line is the daemon under another name.
+func oneProgram(t *testing.T, root string) {
+	t.Helper()
+	expect(t, "programs", run(t, root, "find usr/bin usr/sbin -type f"), "usr/sbin/smartapd")
+	run(t, root, "usr/bin/smartap help | grep -w doctor")
+}
 
 func lifeCycle(t *testing.T, root string, m manager) {
 	calls := func() string { return run(t, root, "grep -v luci-base calls | sort; rm calls") }
@@ -77,9 +99,10 @@ func lifeCycle(t *testing.T, root string, m manager) {
 	run(t, root, "%s", m.install)
 	expect(t, "scripts at installation", calls(),
 		"postinst:luci-app-smartap:upgrade=0 postinst:smartap-cli:upgrade=0 postinst:smartap:upgrade=0")
-	expect(t, "modes", run(t, root, "stat -c %%a etc/config/smartap etc/init.d/smartap usr/sbin/smartapd usr/bin/smartap usr/share/*/*.d/luci-app-smartap.json www/luci-static/resources/view/smartap"),
-		"600 755 755 755 644 644 755")
+	expect(t, "modes", run(t, root, "stat -c %%a etc/config/smartap etc/init.d/smartap usr/sbin/smartapd usr/share/*/*.d/luci-app-smartap.json www/luci-static/resources/view/smartap"),
+		"600 755 755 644 644 755")
 	run(t, root, "usr/sbin/smartapd -check -c etc/config/smartap")
+	oneProgram(t, root)
 
 	const edited = "config smartap main option mode observe"
 	run(t, root, "echo %s >etc/config/smartap; %s", edited, m.upgrade)
@@ -89,8 +112,13 @@ func lifeCycle(t *testing.T, root string, m manager) {
 	run(t, root, "%s", m.remove)
 	expect(t, "scripts at removal", calls(),
 		"prerm:luci-app-smartap:upgrade=0 prerm:smartap-cli:upgrade=0 prerm:smartap:upgrade=0")
-	expect(t, "files left", run(t, root, `find . -type f -path '*smartap*' ! -path './etc/config/*' ! -path './lists/*'`), "")
+	expect(t, "files left", run(t, root, `find . ! -type d -path '*smartap*' ! -path './etc/config/*' ! -path './lists/*'`), "")
 	expect(t, "settings after removal", run(t, root, "cat etc/config/smartap"), edited)
+
+	expect(t, "the last release", run(t, root, "{ %s; } >log 2>&1; usr/bin/smartap", m.installReleased), "released")
+	run(t, root, "%s", m.upgradeReleased)
+	oneProgram(t, root)
+	expect(t, "settings after upgrade from it", run(t, root, "cat etc/config/smartap"), edited)
 }
 
 func TestPackages(t *testing.T) {
@@ -115,8 +143,12 @@ func TestPackages(t *testing.T) {
 			run(t, first, "tar -xzOf smartap_*.apk --warning=none usr/sbin/smartapd | sha256sum"))
 	})
 
+	t.Run("no package is above 6 MB", func(t *testing.T) {
+		expect(t, "too large", run(t, first, "find . -size +6000000c"), "")
+	})
+
 	run(t, other, "echo '# A newer default.' >>configs/smartap")
-	second := build(t, other, 2)
+	second, released := build(t, other, 2), buildReleased(t)
 
 	t.Run("opkg", func(t *testing.T) {
 		need(t, "opkg")
@@ -130,6 +162,9 @@ func TestPackages(t *testing.T) {
 			install: opkg + "first.conf update; " + opkg + "first.conf install luci-app-smartap smartap-cli",
 			upgrade: opkg + "second.conf update; " + opkg + "second.conf upgrade smartap",
 			remove:  opkg + "second.conf remove luci-app-smartap smartap-cli smartap",
+
+			installReleased: opkg + "second.conf install " + released + "/smartap{,-cli}_*.ipk",
+			upgradeReleased: opkg + "second.conf upgrade smartap-cli",
 		})
 	})
 
@@ -142,8 +177,21 @@ func TestPackages(t *testing.T) {
 			install: apk + "add " + first + "/*.apk; grep -x /etc/init.d/smartap lib/apk/packages/smartap.list",
 			upgrade: apk + "add " + second + "/smartap_*.apk",
 			remove:  apk + "del luci-app-smartap smartap-cli smartap",
+
+			installReleased: apk + "add " + released + "/smartap{,-cli}_*.apk",
+			upgradeReleased: "if " + apk + "add " + second + "/smartap-cli_*.apk; then exit 1; fi; " + apk + "add " + second + "/smartap{,-cli}_*.apk",
 		})
 	})
+}
+
+// One call of reflect's Method, as in text/template or an rpc.Server, makes the
+// linker keep every exported method of every type.
+func TestTheLinkerCanDropUnusedMethods(t *testing.T) {
+	if os.Getenv("NFPM") == "" {
+		t.Skip("run make test-package")
+	}
+	expect(t, "callers of Method", run(t, "../..", `set -o pipefail
+		CGO_ENABLED=0 go build -trimpath -ldflags=-dumpdep -o /dev/null ./cmd/smartapd 2>&1 | sed -n '/-> .*<ReflectMethod>/p'`), "")
 }
 
 func TestDistKeepsOtherArchitectures(t *testing.T) {

@@ -24,7 +24,7 @@ PKG_BUILD_FLAGS:=no-mips16
 PKG_ASLR_PIE:=0
 
 GO_PKG:=smartap
-GO_PKG_BUILD_PKG:=smartap/cmd/smartapd smartap/cmd/smartap
+GO_PKG_BUILD_PKG:=smartap/cmd/smartapd
 GO_PKG_LDFLAGS_X:=main.version=$(PKG_VERSION)-r$(PKG_RELEASE)$(addprefix -g,$(SMARTAP_COMMIT))
 
 include $(INCLUDE_DIR)/package.mk
@@ -78,11 +78,12 @@ define Package/smartap-cli
   SUBMENU:=Wireless
   TITLE:=Command line of smartap
   DEPENDS:=+smartap
+  EXTRA_DEPENDS:=smartap (>=$(PKG_VERSION)-r$(PKG_RELEASE))
 endef
 
 define Package/smartap-cli/install
 	$(INSTALL_DIR) $(1)/usr/bin $(1)/usr/lib/lua/prometheus-collectors
-	$(INSTALL_BIN) $(GO_PKG_BUILD_BIN_DIR)/smartap $(1)/usr/bin/
+	$(LN) ../sbin/smartapd $(1)/usr/bin/smartap
 	$(INSTALL_DATA) $(PKG_BUILD_DIR)/openwrt/files/smartap.lua $(1)/usr/lib/lua/prometheus-collectors/
 endef
 

@@ -1,9 +1,9 @@
-package main
+package cli
 
 import (
 	"io"
 
-	"smartap/cmd/smartap/internal/analyze"
+	"smartap/cmd/internal/analyze"
 	"smartap/core/model"
 )
 

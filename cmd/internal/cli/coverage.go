@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"smartap/cmd/smartap/internal/coverage"
-	"smartap/cmd/smartap/internal/progress"
+	"smartap/cmd/internal/coverage"
+	"smartap/cmd/internal/progress"
 )
 
 func runCoverage(env *env, args []string) error {

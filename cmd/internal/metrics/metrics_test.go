@@ -98,7 +98,7 @@ func TestValues(t *testing.T) {
 		}
 	}
 
-	manual, err := os.ReadFile("../../../../docs/monitoring.md")
+	manual, err := os.ReadFile("../../../docs/monitoring.md")
 	for _, m := range regexp.MustCompile(`# TYPE smartap_(\S+)`).FindAllStringSubmatch(text, -1) {
 		if !bytes.Contains(manual, []byte("`"+m[1]+"`")) {
 			t.Errorf("the manual lacks %s (%v)", m[1], err)
@@ -124,7 +124,7 @@ function metric(name, kind)
     print(name .. (labels and "{" .. table.concat(all, ",") .. "}" or "") .. " " .. value)
   end
 end
-dofile("../../../../openwrt/files/smartap.lua").scrape()`
+dofile("../../../openwrt/files/smartap.lua").scrape()`
 
 func TestWithPrometheus(t *testing.T) {
 	if !*prometheus {

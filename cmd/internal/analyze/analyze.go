@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"smartap/cmd/smartap/internal/pcap"
+	"smartap/cmd/internal/pcap"
 	"smartap/core/airtime"
 	"smartap/core/dot11"
 	"smartap/core/model"

@@ -1,9 +1,9 @@
-package main
+package cli
 
 import (
 	"flag"
 
-	"smartap/cmd/smartap/internal/metrics"
+	"smartap/cmd/internal/metrics"
 )
 
 func runMetrics(env *env, args []string) error {

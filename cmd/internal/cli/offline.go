@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"encoding/json"
@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"smartap/cmd/smartap/internal/progress"
+	"smartap/cmd/internal/progress"
 	"smartap/core/model"
 )
 

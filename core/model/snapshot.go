@@ -13,7 +13,7 @@ type Snapshot struct {
 	Name      string     `json:"name"` // this AP, as its peers know it
 	Radios    []Radio    `json:"radios"`
 	Stations  []Station  `json:"stations"`
-	Neighbors []Neighbor `json:"neighbors"`
+	Neighbors []Neighbor `json:"neighbors"` // not sent to the bundled plugins
 	Peers     []Peer     `json:"peers"`
 	Mobility  Mobility   `json:"mobility"`
 	QoS       QoS        `json:"qos"`

@@ -63,7 +63,7 @@ func dispense(session *yamux.Session, stderr io.Writer) (*caller, error) {
 	go func() { _, _ = io.Copy(io.Discard, streams[1]) }()
 	go func() { _, _ = io.CopyBuffer(stderr, streams[2], make([]byte, 4*maxLogLine)) }()
 	var id uint32
-	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call("Dispenser.Dispense", pluginName, &id); err != nil {
+	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call(methodDispense, pluginName, &id); err != nil {
 		return nil, err
 	}
 	calls, err := session.Open()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -37,6 +38,7 @@ type record struct {
 	starts   map[string][]model.Seconds
 	options  []string
 	outcomes int
+	heard    map[string]int // neighbours in each plugin's last snapshot
 }
 
 func (f fake) Configure(values []option.Value) (string, error) {
@@ -64,6 +66,7 @@ func (f fake) Analyze(s *model.Snapshot) ([]model.Proposal, error) {
 	f.Lock()
 	defer f.Unlock()
 	f.outcomes += len(s.Outcomes)
+	f.heard[f.name] = len(s.Neighbors)
 	return make([]model.Proposal, 1), nil
 }
 
@@ -71,7 +74,7 @@ func (fake) PID() int { return 1 }
 func (fake) Close()   {}
 
 func fakeHost(t *testing.T) (*Host, *record) {
-	clock, rec := model.NewClock(), &record{starts: make(map[string][]model.Seconds)}
+	clock, rec := model.NewClock(), &record{starts: make(map[string][]model.Seconds), heard: make(map[string]int)}
 	h := New(quiet(), "", func(_ string, _ model.Proposal, done func(model.Event)) { done(model.Event{}) })
 	h.Launch = func(ctx context.Context, spec Spec, _ string, _ logrus.FieldLogger) (Process, error) {
 		rec.Lock()
@@ -85,7 +88,7 @@ func fakeHost(t *testing.T) (*Host, *record) {
 
 func turn(h *Host, n int) {
 	for range n {
-		h.Offer(&model.Snapshot{})
+		h.Offer(&model.Snapshot{Neighbors: make([]model.Neighbor, 3)})
 		time.Sleep(time.Second)
 	}
 	synctest.Wait()
@@ -115,6 +118,17 @@ func TestFaultyPluginsStopNobodyElse(t *testing.T) {
 		}
 		if got, want := rec.starts["fussy"], []model.Seconds{0, 0.25, 0.75, 1.75, 3.75, 7.75, 15.75, 31.75}; !slices.Equal(got, want) {
 			t.Errorf("restarts at %v, want %v", got, want)
+		}
+	})
+}
+
+func TestOnlyOutsidePluginsAreSentTheNeighbours(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
+		h, rec := fakeHost(t)
+		h.Configure([]Spec{{Name: "bundled", Enabled: true}, {Name: "outside", Enabled: true, Path: "/usr/bin/outside"}})
+		turn(h, 2)
+		if want := map[string]int{"bundled": 0, "outside": 3}; !maps.Equal(rec.heard, want) {
+			t.Errorf("they were sent %v, want %v", rec.heard, want)
 		}
 	})
 }

@@ -97,6 +97,9 @@ func (m *Meter) Own(now model.Seconds) []model.Neighbor { return m.list(now.Dura
 
 func (m *Meter) list(now time.Duration, own bool) []model.Neighbor {
 	var list []model.Neighbor
+	if !own {
+		list = slices.Grow(list, len(m.networks.entries))
+	}
 	for e := range m.announced(now) {
 		if m.isOwn(&e.addr) != own {
 			continue

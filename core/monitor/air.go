@@ -93,7 +93,7 @@ func (a *radioAir) settings(cfg *config.Config, covered bool) survey.Settings {
 
 // spareView joins the spare radio's measurements of r's band.
 func (m *Monitor) spareView(now, window model.Seconds, r *model.Radio, a *radioAir, loads []model.ChannelLoad) []model.ChannelLoad {
-	var air []model.ChannelLoad
+	air := slices.Grow([]model.ChannelLoad(nil), len(r.Allowed))
 	for _, l := range loads {
 		if model.BandOf(l.Freq) == r.Channel.Band() {
 			air = append(air, l)

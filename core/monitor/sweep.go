@@ -155,7 +155,11 @@ func (m *Monitor) sweepWith(ctx context.Context, radio spare) error {
 // run alternates between routine dwells and requested ones, so that neither
 // starves the other.
 func (s *sweeper) run(ctx context.Context) error {
-	var checked model.Seconds
+	var (
+		checked model.Seconds
+		snap    *model.Snapshot
+		round   []int
+	)
 	for freq, failures := 0, 0; ctx.Err() == nil; {
 		if now := s.clock(); now > checked+checkPeriod {
 			if err := s.check(); err != nil {
@@ -167,8 +171,9 @@ func (s *sweeper) run(ctx context.Context) error {
 			return err
 		}
 
-		snap := s.latest.Load()
-		round := sweepList(snap.Radios, s.radio.wiphy.Listen)
+		if latest := s.latest.Load(); latest != snap {
+			snap, round = latest, sweepList(latest.Radios, s.radio.wiphy.Listen)
+		}
 		if len(round) == 0 {
 			return fmt.Errorf("%w: %s cannot hear a band that we serve", ErrNoSpare, s.radio.wiphy.Name)
 		}
@@ -225,9 +230,15 @@ func (s *sweeper) check() error {
 // sweepList returns, in order, the frequencies that matter to radios and are
 // among those in listen.
 func sweepList(radios []model.Radio, listen []int) []int {
-	list := slices.DeleteFunc(slices.Clone(listen), func(freq int) bool {
-		return !slices.ContainsFunc(radios, func(r model.Radio) bool { return matters(&r, freq) })
-	})
+	var list []int
+	for _, freq := range listen {
+		for i := range radios {
+			if matters(&radios[i], freq) {
+				list = append(list, freq)
+				break
+			}
+		}
+	}
 	slices.Sort(list)
 	return list
 }

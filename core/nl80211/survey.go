@@ -1,6 +1,7 @@
 package nl80211
 
 import (
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -29,7 +30,7 @@ type Survey struct {
 // A driver that keeps none gives an empty list or EOPNOTSUPP.
 func (c *Client) Survey(ifindex int) ([]Survey, error) {
 	replies, err := c.dump("read the survey", unix.NL80211_CMD_GET_SURVEY, ifindex, nil)
-	var list []Survey
+	list := slices.Grow([]Survey(nil), len(replies))
 	for _, a := range replies {
 		if s := parseSurvey(a); s.Freq != 0 {
 			list = append(list, s)

@@ -36,8 +36,12 @@ type Socket interface {
 // Linux returns the way to the running kernel.
 func Linux() Transport { return Transport{Open: open, Link: link, SetUp: setUp, Driver: driver} }
 
+// maxDatagram is the most that the kernel sends at once. Offered less, it sends a
+// page at a time, and asks the driver again about each station that did not fit.
+const maxDatagram = 32 << 10
+
 func open() (Socket, genetlink.Family, error) {
-	nl, err := netlink.Dial(unix.NETLINK_GENERIC, nil)
+	nl, err := netlink.Dial(unix.NETLINK_GENERIC, &netlink.Config{MessageBufferSize: maxDatagram})
 	if err != nil {
 		return nil, genetlink.Family{}, err
 	}

@@ -7,22 +7,17 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/rpc"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 
 	"github.com/hashicorp/yamux"
 	"golang.org/x/sys/unix"
 )
 
-// maxReply bounds a plugin's answer in bytes, as decoding one can take hundreds
-// of times its size.
-const maxReply = 64 << 10
-
 // connect is the host's side of go-plugin's net/rpc protocol. The library's own
-// dials whatever the plugin names, and reads replies of any length.
-func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*caller, io.Closer, error) {
+// dials whatever the plugin names, and reads replies of any length. It returns the
+// stream for the calls.
+func connect(stdout io.Reader, socketDir string, stderr io.Writer) (net.Conn, io.Closer, error) {
 	line, err := bufio.NewReader(io.LimitReader(stdout, maxLogLine)).ReadString('\n')
 	if err != nil {
 		return nil, nil, errors.New("it ended, or is not a plugin")
@@ -47,12 +42,12 @@ func connect(stdout io.Reader, socketDir string, stderr io.Writer) (*caller, io.
 	if err != nil {
 		return nil, conn, err
 	}
-	client, err := dispense(session, stderr)
-	return client, session, err
+	calls, err := dispense(session, stderr)
+	return calls, session, err
 }
 
 // dispense opens the streams in the order that the plugin expects them.
-func dispense(session *yamux.Session, stderr io.Writer) (*caller, error) {
+func dispense(session *yamux.Session, stderr io.Writer) (net.Conn, error) {
 	var streams [3]net.Conn // for control, and for its os.Stdout and os.Stderr
 	var err error
 	for i := range streams {
@@ -63,7 +58,7 @@ func dispense(session *yamux.Session, stderr io.Writer) (*caller, error) {
 	go func() { _, _ = io.Copy(io.Discard, streams[1]) }()
 	go func() { _, _ = io.CopyBuffer(stderr, streams[2], make([]byte, 4*maxLogLine)) }()
 	var id uint32
-	if err := rpc.NewClient(&bounded{Conn: streams[0]}).Call(methodDispense, pluginName, &id); err != nil {
+	if err := newCaller(streams[0], nil).call(methodDispense, pluginName, &id); err != nil {
 		return nil, err
 	}
 	calls, err := session.Open()
@@ -73,24 +68,5 @@ func dispense(session *yamux.Session, stderr io.Writer) (*caller, error) {
 	if err := errors.Join(binary.Write(calls, binary.LittleEndian, id), binary.Read(calls, binary.LittleEndian, &id)); err != nil {
 		return nil, err
 	}
-	return &caller{rpc.NewClient(&bounded{Conn: calls})}, nil
-}
-
-// A bounded connection gives at most maxReply bytes after each write.
-type bounded struct {
-	net.Conn
-	read atomic.Int32
-}
-
-func (b *bounded) Write(p []byte) (int, error) {
-	b.read.Store(0)
-	return b.Conn.Write(p)
-}
-
-func (b *bounded) Read(p []byte) (int, error) {
-	n, err := b.Conn.Read(p)
-	if b.read.Add(int32(n)) > maxReply {
-		return 0, fmt.Errorf("its answer is longer than %d KiB", maxReply>>10)
-	}
-	return n, err
+	return calls, nil
 }

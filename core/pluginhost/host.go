@@ -50,7 +50,7 @@ type Host struct {
 
 // New returns a host with no plugins. Their sockets pass through dir.
 func New(log logrus.FieldLogger, dir string, propose Proposer) *Host {
-	return &Host{log: log, dir: dir, propose: propose, Launch: launch}
+	return &Host{log: log, dir: dir, propose: propose, Launch: new(launcher).launch}
 }
 
 // Configure starts, stops and reconfigures plugins to match specs. Those whose
@@ -90,10 +90,19 @@ func (h *Host) start(spec Spec) *supervisor {
 
 // Offer hands s to every plugin, in place of any snapshot not yet taken.
 func (h *Host) Offer(s *model.Snapshot) {
+	// No bundled plugin reads the neighbours, which in a block of flats are half
+	// of the encoding.
+	lean := *s
+	lean.Neighbors = nil
+
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, p := range h.plugins {
-		p.offer(s)
+		if p.report().Path == "" {
+			p.offer(&lean)
+		} else {
+			p.offer(s)
+		}
 	}
 }
 

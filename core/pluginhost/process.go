@@ -42,12 +42,15 @@ func (c *child) Close() {
 	}
 }
 
+// A launcher starts plugins as processes.
+type launcher struct{ snapshots snapshotEncoder }
+
 // launch starts a plugin, which is killed when ctx ends. Its socket lives under
 // dir only until we have connected.
 //
 // The parent-death signal and no_new_privs belong to the thread that forks, so
 // launch keeps the calling goroutine on its thread for good.
-func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (Process, error) {
+func (l *launcher) launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) (Process, error) {
 	runtime.LockOSThread()
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return nil, fmt.Errorf("giving up new privileges: %w", err)
@@ -75,10 +78,12 @@ func launch(ctx context.Context, spec Spec, dir string, log logrus.FieldLogger) 
 	}
 	c := &child{cmd: cmd}
 	defer time.AfterFunc(startTimeout, func() { _ = cmd.Cancel(); stdout.Close() }).Stop()
-	if c.caller, c.session, err = connect(stdout, socketDir, out); err != nil {
+	calls, session, err := connect(stdout, socketDir, out)
+	if c.session = session; err != nil {
 		c.Close()
 		return nil, fmt.Errorf("it did not start: %w", err)
 	}
+	c.caller = newCaller(calls, &l.snapshots)
 	return c, nil
 }
 

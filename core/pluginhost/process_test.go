@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"syscall"
 	"testing"
@@ -25,14 +26,26 @@ func (counter) Configure([]option.Value) error { return nil }
 
 func (counter) Analyze(s *model.Snapshot) []model.Proposal { return make([]model.Proposal, int(s.Now)) }
 
+// An echo gives the snapshot back as a reason.
+type echo struct{ counter }
+
+func (echo) Analyze(s *model.Snapshot) []model.Proposal {
+	return []model.Proposal{{Reason: fmt.Sprintf("%+v", *s)}}
+}
+
 // The test program is its own plugin, as smartapd is. The name says how it behaves.
 func TestMain(m *testing.M) {
 	if len(os.Args) != 3 || os.Args[1] != "-plugin" {
 		os.Exit(m.Run())
 	}
-	switch name, path, _ := strings.Cut(os.Args[2], ":"); name {
+	name, path, _ := strings.Cut(os.Args[2], ":")
+	var plugin analyzer = counter{}
+	if path == "echo" {
+		plugin = echo{}
+	}
+	switch name {
 	case "bundled":
-		_ = Serve(counter{})
+		_ = Serve(plugin)
 		return
 	case "forks":
 		cmd := exec.Command("/bin/sleep", "20")
@@ -49,16 +62,20 @@ func TestMain(m *testing.M) {
 		fmt.Printf("1|1|unix|%s|netrpc\n", path)
 		time.Sleep(time.Minute)
 	}
-	wire.Serve(counter{})
+	wire.Serve(plugin)
 }
 
-func launchAs(t *testing.T, name string) (Process, error) {
+func runDir(t *testing.T) string {
 	dir, err := os.MkdirTemp("", "run") // t.TempDir is closed to other users
 	if err != nil || os.Chmod(dir, 0o711) != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	return launch(context.WithoutCancel(t.Context()), Spec{Name: name}, dir, quiet())
+	return dir
+}
+
+func launchAs(t *testing.T, name string) (Process, error) {
+	return new(launcher).launch(context.WithoutCancel(t.Context()), Spec{Name: name}, runDir(t), quiet())
 }
 
 func TestTheLimitsAreThoseOfTheSDK(t *testing.T) {
@@ -86,6 +103,36 @@ func testLongAnswer(t *testing.T) {
 	}
 	if got, err := p.Analyze(&model.Snapshot{Now: 300_000}); len(got) > 0 || !strings.Contains(fmt.Sprint(err), "longer than 64 KiB") {
 		t.Errorf("got %d proposals: %v", len(got), err)
+	}
+}
+
+// The plugins start at different turns, and get outcomes at different ones.
+func TestPluginsThatShareAnEncodingEachGetTheirSnapshot(t *testing.T) {
+	var (
+		l       launcher
+		plugins []Process
+	)
+	names := []string{"bundled", "outside", "bundled"}
+	for turn := range 12 {
+		if turn < len(names) {
+			p, err := l.launch(t.Context(), Spec{Name: names[turn] + ":echo"}, runDir(t), quiet())
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer p.Close()
+			plugins = append(plugins, p)
+		}
+		shared := model.Snapshot{Name: fmt.Sprint("turn ", turn), Stations: make([]model.Station, turn), Peers: make([]model.Peer, turn/4)}
+		for i, p := range plugins {
+			s := &shared
+			if (turn+i)%4 == 0 {
+				s = &model.Snapshot{Name: shared.Name, Outcomes: []model.Event{{Summary: fmt.Sprint("for ", i)}}}
+			}
+			got, err := p.Analyze(s)
+			if want := (echo{}).Analyze(s); err != nil || !reflect.DeepEqual(got, want) {
+				t.Fatalf("turn %d, plugin %d: got %v, %v; want %v", turn, i, got, err, want)
+			}
+		}
 	}
 }
 

@@ -1,14 +1,13 @@
 package pluginhost
 
 import (
+	"bytes"
+	"encoding/gob"
+	"errors"
 	"io"
-	"net/rpc"
 	"time"
 
 	"github.com/hashicorp/yamux"
-
-	"smartap/core/model"
-	"smartap/core/option"
 )
 
 // These restate packages sdk and wire, as a test checks. Importing either would
@@ -26,17 +25,35 @@ const (
 	maxProposals = 256
 )
 
-// A caller is the daemon's side of the two calls.
-type caller struct{ rpc *rpc.Client }
-
-func (c caller) Configure(options []option.Value) (complaint string, err error) {
-	err = c.rpc.Call(methodConfigure, options, &complaint)
-	return complaint, err
+// A stream carries net/rpc's messages: a header and a body, each in gob.
+type stream struct {
+	conn    io.Writer
+	in      *gob.Decoder
+	out     *gob.Encoder
+	pending bytes.Buffer // what out has encoded
 }
 
-func (c caller) Analyze(s *model.Snapshot) (proposals []model.Proposal, err error) {
-	err = c.rpc.Call(methodAnalyze, s, &proposals)
-	return proposals, err
+func newStream(conn io.ReadWriter) *stream {
+	s := &stream{conn: conn, in: gob.NewDecoder(conn)}
+	s.out = gob.NewEncoder(&s.pending)
+	return s
+}
+
+// An encoded body is a value in gob, of a type that the stream has carried before.
+type encoded []byte
+
+// send writes a message in one piece.
+func (s *stream) send(header, body any) error {
+	err := s.out.Encode(header)
+	if raw, ok := body.(encoded); ok {
+		s.pending.Write(raw)
+	} else {
+		err = errors.Join(err, s.out.Encode(body))
+	}
+	if err == nil {
+		_, err = s.pending.WriteTo(s.conn)
+	}
+	return err
 }
 
 func muxConfig() *yamux.Config {

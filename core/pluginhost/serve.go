@@ -1,9 +1,7 @@
 package pluginhost
 
 import (
-	"bytes"
 	"encoding/binary"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
@@ -51,7 +49,7 @@ func Serve(p analyzer) error {
 	if err != nil {
 		return err
 	}
-	for c, n := newCallee(calls, p), 1; err == nil; n++ {
+	for c, n := (callee{newStream(calls), p}), 1; err == nil; n++ {
 		if err = c.answer(); n%collectEvery == 0 {
 			debug.FreeOSMemory()
 		}
@@ -70,7 +68,7 @@ func acceptCalls(session *yamux.Session, p analyzer) (calls net.Conn, err error)
 			return nil, err
 		}
 	}
-	if err := newCallee(streams[0], p).answer(); err != nil {
+	if err := (callee{newStream(streams[0]), p}).answer(); err != nil {
 		return nil, err
 	}
 	if calls, err = session.Accept(); err != nil {
@@ -83,21 +81,12 @@ func acceptCalls(session *yamux.Session, p analyzer) (calls net.Conn, err error)
 // A callee answers net/rpc's calls. An [rpc.Server] finds methods by reflection,
 // which makes the linker keep every exported method in the program.
 type callee struct {
+	*stream
 	plugin analyzer
-	stream io.Writer
-	in     *gob.Decoder
-	out    *gob.Encoder
-	reply  bytes.Buffer
-}
-
-func newCallee(stream io.ReadWriter, p analyzer) *callee {
-	c := &callee{plugin: p, stream: stream, in: gob.NewDecoder(stream)}
-	c.out = gob.NewEncoder(&c.reply)
-	return c
 }
 
 // answer serves one call.
-func (c *callee) answer() error {
+func (c callee) answer() error {
 	var request rpc.Request
 	if err := c.in.Decode(&request); err != nil {
 		return err
@@ -106,14 +95,10 @@ func (c *callee) answer() error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(c.out.Encode(rpc.Response{ServiceMethod: request.ServiceMethod, Seq: request.Seq}), c.out.Encode(result)); err != nil {
-		return err
-	}
-	_, err = c.reply.WriteTo(c.stream)
-	return err
+	return c.send(rpc.Response{ServiceMethod: request.ServiceMethod, Seq: request.Seq}, result)
 }
 
-func (c *callee) call(method string) (result any, err error) {
+func (c callee) call(method string) (result any, err error) {
 	switch method {
 	case methodDispense:
 		return uint32(0), c.in.Decode(new(string))

@@ -172,7 +172,7 @@ func (s *supervisor) serve(ctx context.Context) error {
 			return context.Cause(ctx)
 		case snapshot := <-s.snapshots:
 			var proposals []model.Proposal
-			if err := timed(func() (err error) { proposals, err = p.Analyze(s.tailor(snapshot)); return err }); err != nil {
+			if err := timed(func() (err error) { proposals, err = p.Analyze(s.withOutcomes(snapshot)); return err }); err != nil {
 				return err
 			}
 			if len(proposals) > maxProposals {
@@ -198,14 +198,14 @@ func (s *supervisor) remember(e model.Event) {
 	})
 }
 
-// tailor returns the snapshot with the plugin's own outcomes. No bundled plugin
-// reads the neighbours, which in a block of flats are half of the encoding.
-func (s *supervisor) tailor(shared *model.Snapshot) *model.Snapshot {
+// withOutcomes returns shared itself if there are none, so that it is encoded once.
+func (s *supervisor) withOutcomes(shared *model.Snapshot) *model.Snapshot {
+	var outcomes []model.Event
+	s.locked(func() { outcomes, s.outcomes = s.outcomes, nil })
+	if len(outcomes) == 0 && len(shared.Outcomes) == 0 {
+		return shared
+	}
 	own := *shared
-	s.locked(func() {
-		if own.Outcomes, s.outcomes = s.outcomes, nil; s.spec.Path == "" {
-			own.Neighbors = nil
-		}
-	})
+	own.Outcomes = outcomes
 	return &own
 }

@@ -88,6 +88,7 @@ func (t *Table) dump(s *model.Snapshot, interfaces []nl80211.Interface) (all []m
 			continue
 		}
 		list, _ := kernel.Stations(ifi.Index) // it has just gone
+		all = slices.Grow(all, len(list))
 		for _, k := range list {
 			if k.Flags.Has(nl80211.Authorized) && len(all) < maxStations {
 				r := cmp.Or(t.rows[key{ifi.Index, k.MAC}], new(row))

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/nlattr"
 	"smartap/core/model"
 )
 
@@ -24,38 +25,18 @@ func parseMessage(b []byte) (cmd uint8, a attrs) {
 	return b[0], b[unix.GENL_HDRLEN:]
 }
 
-// cut splits off the first attribute. Its payload is nil if there is none.
-func (a attrs) cut() (typ uint16, payload, rest attrs) {
-	if len(a) < unix.NLA_HDRLEN {
-		return 0, nil, nil
-	}
-	n := int(binary.NativeEndian.Uint16(a))
-	if n < unix.NLA_HDRLEN || n > len(a) {
-		return 0, nil, nil
-	}
-	typ = binary.NativeEndian.Uint16(a[2:]) &^ (unix.NLA_F_NESTED | unix.NLA_F_NET_BYTEORDER)
-	return typ, a[unix.NLA_HDRLEN:n:n], a[min((n+3)&^3, len(a)):]
-}
-
 // all yields each attribute's type and payload.
 func (a attrs) all() iter.Seq2[uint16, attrs] {
 	return func(yield func(uint16, attrs) bool) {
-		typ, payload, rest := a.cut()
+		typ, payload, rest := nlattr.Cut(a)
 		for payload != nil && yield(typ, payload) {
-			typ, payload, rest = rest.cut()
+			typ, payload, rest = nlattr.Cut(rest)
 		}
 	}
 }
 
-// get returns the payload of the attribute typ, or nil. It does not use all, since
-// routers' builds do not inline, and an iterator then allocates.
-func (a attrs) get(typ uint16) attrs {
-	t, payload, rest := a.cut()
-	for payload != nil && t != typ {
-		t, payload, rest = rest.cut()
-	}
-	return payload
-}
+// get returns the payload of the attribute typ, or nil.
+func (a attrs) get(typ uint16) attrs { return nlattr.Get(a, typ) }
 
 func (a attrs) has(typ uint16) bool { return a.get(typ) != nil }
 

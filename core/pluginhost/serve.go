@@ -19,7 +19,7 @@ import (
 
 // collectEvery is the number of calls after which a plugin collects its garbage.
 // Whatever GOGC says, the runtime would first let a megabyte of it gather.
-const collectEvery = 8
+const collectEvery = 15
 
 type analyzer = interface {
 	Configure([]option.Value) error

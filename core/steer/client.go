@@ -147,6 +147,9 @@ func (s *Steerer) describe(now model.Seconds, st *model.Station, c *client) mode
 
 // candidates returns the strongest candidates, in order.
 func (c *client) candidates() []model.Candidate {
+	if len(c.heard) == 0 {
+		return nil
+	}
 	list := slices.SortedFunc(maps.Values(c.heard), func(a, b model.Candidate) int {
 		return cmp.Or(cmp.Compare(b.Signal, a.Signal), cmp.Compare(a.Peer, b.Peer), a.BSSID.Compare(b.BSSID))
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
+	"smartap/core/internal/nlattr"
 	"smartap/core/model"
 )
 
@@ -73,15 +74,15 @@ type message struct {
 type attrs []byte
 
 func (a attrs) all(kind uint16) (found []attrs) {
-	for d, err := netlink.NewAttributeDecoder(a); err == nil && d.Next(); {
-		if d.Type() == kind {
-			found = append(found, d.Bytes())
+	for t, payload, rest := nlattr.Cut(a); payload != nil; t, payload, rest = nlattr.Cut(rest) {
+		if t == kind {
+			found = append(found, payload)
 		}
 	}
 	return found
 }
 
-func (a attrs) get(kind uint16) attrs { return append(a.all(kind), nil)[0] }
+func (a attrs) get(kind uint16) attrs { return nlattr.Get(a, kind) }
 
 func (a attrs) text() string { return strings.TrimRight(string(a), "\x00") }
 

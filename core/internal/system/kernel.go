@@ -31,6 +31,7 @@ type kernelState struct {
 	away    bool
 	clients [lanes]*nl80211.Client
 	wiphys  []nl80211.Wiphy
+	read    bool // FollowKernel has read wiphys
 }
 
 // Kernel returns the client of a lane, or [ErrNoKernel]. It stays the system's,
@@ -64,8 +65,14 @@ func (s *System) DialSpare() (*nl80211.Client, error) { return s.Nl80211.Dial() 
 // Wiphys returns the Wi-Fi devices. The caller must not change them.
 func (s *System) Wiphys() []nl80211.Wiphy {
 	s.kernel.Lock()
-	defer s.kernel.Unlock()
-	return s.kernel.wiphys
+	wiphys, read := s.kernel.wiphys, s.kernel.read
+	s.kernel.Unlock()
+	if !read { // hostapd may answer first, and its radios would seem to have no channels
+		if c, err := s.Kernel(Commands); err == nil {
+			wiphys, _ = c.Wiphys() // FollowKernel says why
+		}
+	}
+	return wiphys
 }
 
 // Wiphy returns the device with the given index, or the zero Wiphy.
@@ -138,7 +145,7 @@ func (s *System) readWiphys(c *nl80211.Client) error {
 	wiphys, err := c.Wiphys()
 	if err == nil {
 		s.kernel.Lock()
-		s.kernel.wiphys, s.kernel.away = wiphys, false
+		s.kernel.wiphys, s.kernel.read, s.kernel.away = wiphys, true, false
 		s.kernel.Unlock()
 		s.publish(Event{Kind: Changed})
 	}

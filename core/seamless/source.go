@@ -229,6 +229,7 @@ func (d *departure) prepare(ctx context.Context) (err error) {
 	b.inventsAcks(ctx) // now, so as to lose no time later
 	var o offer
 	for {
+		st.awaitScan(ctx)
 		if _, current := st.current(); !current {
 			return errLeft
 		}

@@ -86,6 +86,24 @@ func TestSeamlessPerClient(t *testing.T) {
 	seamlessCall(t, seamlessSetup{style: model.PerClient, channels: [2]int{36, 149}, width: 80}, enoughMoves, lab.Pick(false, true))
 }
 
+// A caller that is scanning is moved once it has done, as it would not switch before.
+func TestSeamlessScanning(t *testing.T) {
+	r := newSeamlessRig(t, seamlessSetup{style: model.Shared})
+	phone := r.join("phone", 0, lab.ClientConfig{})
+	call := r.Call(phone, lab.G711)
+	time.Sleep(2 * time.Second)
+	began := lab.Now()
+	phone.Request("SCAN TYPE=ONLY freq=5180-5320,5500-5580")
+	time.Sleep(300 * time.Millisecond)
+	r.move(phone)
+	time.Sleep(500 * time.Millisecond)
+	var cost seamlessCost
+	cost.add(call, began, lab.Now()-200*time.Millisecond)
+	if cost.report(r.Lab, ""); max(cost.up[0], cost.down[0]) > 200*time.Millisecond || cost.lost > 2 {
+		t.Error("the call suffered more than the scan makes it")
+	}
+}
+
 // Fifty moves in each style, open and on WPA2, in both bands.
 //
 //lab:bench

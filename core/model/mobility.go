@@ -134,6 +134,8 @@ type Listen struct {
 	// Walking says that the station is on its way from here. If it makes no beacon
 	// reports, that is worth a BTM request to make it scan.
 	Walking bool `json:"walking,omitempty"`
+	// High says that only targets above 2.4 GHz are of use. A station can measure few channels.
+	High bool `json:"high,omitempty"`
 }
 
 // Kind implements [Action].

@@ -1,6 +1,7 @@
 package steer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,7 @@ const (
 type reporting struct {
 	able        model.Maybe[bool] // whatever it announced
 	passiveOnly bool
+	direct      bool          // hostapd will not ask it, so we do
 	hurried     bool          // it has ignored a request that came too soon
 	unanswered  int           // rounds of beacon requests in a row
 	measured    model.Seconds // when the last of them ended
@@ -82,9 +84,9 @@ func (s *Steerer) askStation(ctx context.Context, r *round, targets []model.Targ
 // measure returns what st hears of its network on freqs. Each request is for
 // one channel, which keeps its absences short.
 func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, freqs []int) (all []wnm.BeaconReport) {
-	events := make(chan []string, maxReports)
+	events := make(chan wnm.BeaconAnswer, maxReports)
 	s.mu.Lock()
-	busy, passive, paced, last := c.reports != nil, c.passiveOnly, c.Paced, c.requested
+	busy, paced, last := c.reports != nil, c.Paced, c.requested
 	if !busy {
 		c.reports = events
 	}
@@ -103,14 +105,7 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 			}
 			freq, soon := freqs[i], s.cfg.Clock()-last < pace
 			last = s.cfg.Clock()
-			radar := freq >= 5260 && freq <= 5720
-			req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
-			_, err := s.cfg.Radios.Request(ctx, st.Iface, req.Command())
-			if errors.Is(err, hostapd.ErrFailed) && !req.Passive {
-				passive, req.Passive = true, true
-				_, err = s.cfg.Radios.Request(ctx, st.Iface, req.Command())
-			}
-			if err != nil {
+			if err := s.requestBeacons(ctx, st, c, freq); err != nil {
 				return err
 			}
 			some, err := collect(ctx, events)
@@ -125,7 +120,7 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c.reports, c.passiveOnly, c.measured, c.requested = nil, passive, s.cfg.Clock(), last
+	c.reports, c.measured, c.requested = nil, s.cfg.Clock(), last
 	if paced && err == nil && !c.Paced { // once could be a lost frame
 		c.Paced, c.hurried = c.hurried, true
 	}
@@ -142,21 +137,43 @@ func (s *Steerer) measure(ctx context.Context, st *model.Station, c *client, fre
 	return all
 }
 
+// requestBeacons asks st to measure freq. hostapd refuses a way of measuring that the
+// station has not announced, and any for one that came by channel switch.
+func (s *Steerer) requestBeacons(ctx context.Context, st *model.Station, c *client, freq int) error {
+	s.mu.Lock()
+	passive, direct := c.passiveOnly, c.direct
+	s.mu.Unlock()
+	radar := freq >= 5260 && freq <= 5720
+	req := wnm.BeaconRequest{Station: st.MAC, SSID: st.SSID, Freq: freq, Passive: passive || radar}
+	if direct {
+		bss := cmp.Or(s.cfg.Loop.Snapshot().BSS(st.Iface), &model.BSS{})
+		return s.cfg.Radios.SendFrame(bss.Ifindex, req.Frame(st.BSSID))
+	}
+	_, err := s.cfg.Radios.Request(ctx, st.Iface, req.Command())
+	if !errors.Is(err, hostapd.ErrFailed) || req.Passive && !st.Abilities.BeaconReport.Or(false) {
+		return err
+	}
+	s.mu.Lock()
+	c.passiveOnly, c.direct = !req.Passive, req.Passive
+	s.mu.Unlock()
+	return s.requestBeacons(ctx, st, c, freq)
+}
+
 var (
 	errRefused  = errors.New("it refused")
 	errNoReport = errors.New("it did not answer")
 )
 
 // collect reads the answer to one request.
-func collect(ctx context.Context, events <-chan []string) (reports []wnm.BeaconReport, err error) {
+func collect(ctx context.Context, events <-chan wnm.BeaconAnswer) (reports []wnm.BeaconReport, err error) {
 	timeout, err := reportTimeout, errNoReport
 	for range maxReports {
 		select {
-		case args := <-events:
-			if wnm.Refused(args) && reports == nil {
+		case answer := <-events:
+			if answer.Refused && reports == nil {
 				return nil, errRefused
 			}
-			if b, ok := wnm.ParseBeaconReport(args); ok {
+			if b, ok := answer.Report.Get(); ok {
 				reports = append(reports, b)
 			}
 			timeout, err = reportLull, nil

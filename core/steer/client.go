@@ -7,7 +7,9 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"smartap/core/internal/wnm"
 	"smartap/core/model"
+	"smartap/core/steer/arp"
 )
 
 const (
@@ -40,6 +42,9 @@ type client struct {
 	heard   map[model.Target]model.Candidate
 	samples map[comparison]sample
 	paused  map[model.Target]pause
+	// arp is what was seen of its ARP cache when it was last watched.
+	arp     []arp.Entry
+	watched model.Maybe[model.Seconds]
 	// went is the peer's BSS that it has left for, if it has.
 	went model.Target
 	// relays is when it was last seen to send for several hosts.
@@ -49,14 +54,14 @@ type client struct {
 	round    int           // counts listens, to take turns by
 	rounds   *rate.Limiter // of beacon requests
 
-	reports chan []string // set while it is being asked to measure
-	move    *move         // the one under way, if any
+	reports chan wnm.BeaconAnswer // set while it is being asked to measure
+	move    *move                 // the one under way, if any
 }
 
 // settle starts a stay at t, or ends one if t is zero.
 func (c *client) settle(t model.Target, since model.Seconds) {
 	c.at, c.arrived, c.motion, c.heard = t, since, motion{}, nil
-	c.samples, c.paused, c.went = nil, nil, model.Target{}
+	c.samples, c.paused, c.went, c.arp, c.watched.Known = nil, nil, model.Target{}, nil, false
 	c.learnBand(t.Channel.Band())
 }
 

@@ -96,8 +96,11 @@ func (s *Steerer) turnedUp(c *client, to model.Target) {
 		}
 	}
 	var entries []arp.Entry
+	if within(c.watched, now, cacheLife) && !relayed(c.arp) {
+		entries = c.arp
+	}
 	if c.move != nil {
-		entries, c.Insist = c.move.arp, c.Insist || c.move.insisted
+		c.Insist = c.Insist || c.move.insisted
 		wait.Offer(c.move.arrivals, to)
 	}
 	from := c.at

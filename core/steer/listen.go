@@ -41,6 +41,7 @@ type round struct {
 	home    model.Target
 	number  int
 	walking bool
+	watch   bool // its ARP cache is to be noted, in case it roams by itself
 	targets []model.Target
 	answers map[string]overheard // by peer, ours included
 	// standby holds what the APs heard of the targets that the station is asked about.
@@ -48,11 +49,15 @@ type round struct {
 }
 
 func (s *Steerer) listen(ctx context.Context, snap *model.Snapshot, e model.Event) (string, error) {
-	r, err := s.newRound(snap, e.Listen.Station)
+	r, err := s.newRound(snap, e.Listen)
 	if err != nil {
 		return "", err
 	}
-	r.walking = e.Listen.Walking
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	if r.watch {
+		wg.Go(func() { s.noteARP(snap, r.station, r.client) })
+	}
 	s.askPeers(ctx, r, r.dwell())
 	switch unheard, solicit := s.weigh(r); {
 	case len(unheard) == 0:
@@ -65,10 +70,10 @@ func (s *Steerer) listen(ctx context.Context, snap *model.Snapshot, e model.Even
 	return "", nil
 }
 
-func (s *Steerer) newRound(snap *model.Snapshot, mac model.MAC) (*round, error) {
+func (s *Steerer) newRound(snap *model.Snapshot, l *model.Listen) (*round, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	st, c, err := s.subject(snap, mac)
+	st, c, err := s.subject(snap, l.Station)
 	if err != nil {
 		return nil, err
 	}
@@ -76,8 +81,10 @@ func (s *Steerer) newRound(snap *model.Snapshot, mac model.MAC) (*round, error) 
 	c.listened = now
 	c.round++
 	r := &round{
-		snap: snap, station: st, client: c, home: c.at, number: c.round, targets: snap.Targets(st),
+		snap: snap, station: st, client: c, home: c.at, number: c.round, walking: l.Walking,
+		targets: slices.DeleteFunc(snap.Targets(st), func(t model.Target) bool { return l.High && t.Channel.Band() == model.Band2G }),
 		answers: make(map[string]overheard),
+		watch:   st.Call && !within(c.watched, now, cacheLife/2) && !s.isSeamless(st),
 	}
 	r.narrow()
 	return r, nil

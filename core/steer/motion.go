@@ -16,6 +16,9 @@ type motion struct {
 	start   float64 // the level on arrival
 	behind  float64 // the smoothed gain of the BSS that it came from
 
+	// first and lately are like start and level, of a few samples only.
+	first, lately float64
+
 	moved bool
 	// misplaced is set if it arrived to a poor signal, so that moving it here
 	// was a mistake.
@@ -40,6 +43,12 @@ func (m *motion) observe(now model.Seconds, signal float64) {
 	m.at, m.last = now, signal
 	window := min(minSamples+int(3*m.jitter*m.jitter), maxSamples)
 	m.level += (signal - m.level) / float64(min(m.samples, window))
+	// In deep fading the level takes a minute, and a client can cross the house sooner.
+	m.lately += (signal - m.lately) / float64(min(m.samples, minSamples))
+	if m.samples <= minSamples {
+		m.first = m.lately
+	}
+	m.moved = m.moved || math.Abs(m.lately-m.first) > stray+3*m.jitter
 	if m.samples <= window {
 		m.start = m.level
 		return

@@ -11,7 +11,6 @@ import (
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/plan"
-	"smartap/core/steer/arp"
 )
 
 const (
@@ -39,7 +38,6 @@ type move struct {
 	forced, delivered, answered bool
 
 	// Steerer.mu guards these, and a change of targets.
-	arp        []arp.Entry
 	unverified bool // a target could not say whether it would take the station
 	sent       bool // the station has been asked, or disconnected
 	insisted   bool

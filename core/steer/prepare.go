@@ -1,23 +1,14 @@
 package steer
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
-	"smartap/core/internal/gate"
 	"smartap/core/internal/wnm"
 	"smartap/core/model"
 	"smartap/core/plan"
-	"smartap/core/steer/arp"
 )
-
-// watchFor is long enough to see every packet stream of a call.
-const watchFor = 100 * time.Millisecond
 
 // poor is the signal, in dBm, below which a station is badly served.
 const poor = -78
@@ -28,9 +19,8 @@ const poor = -78
 // do without either, but is called off if they speak against it.
 func (s *Steerer) prepare(ctx context.Context, m *move) error {
 	c, st, to := m.client, m.station, m.targets[0]
-	var entries []arp.Entry
 	var wg sync.WaitGroup
-	wg.Go(func() { entries, _ = s.cfg.Radios.WatchARP(cmp.Or(st.Ifindex, m.ifindex), st.MAC, watchFor) })
+	wg.Go(func() { s.noteARP(m.snap, st, c) })
 
 	s.mu.Lock()
 	now := s.cfg.Clock()
@@ -51,8 +41,7 @@ func (s *Steerer) prepare(ctx context.Context, m *move) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if m.arp = entries; relayed(entries) {
-		c.relays = model.Known(now)
+	if relayed(c.arp) {
 		return plan.Refuse(model.Rejected, "%s", model.HostsBehind)
 	}
 	here, heardHere := signalOf(reports, r.home)
@@ -68,28 +57,4 @@ func (s *Steerer) prepare(ctx context.Context, m *move) error {
 	err := plan.Refuse(model.Vetoed, "it hears %s worse than here", to.Peer)
 	c.pass(to, s.cfg.Clock(), min(model.Seconds(int(1)<<min(c.paused[to].times, 10)), maxBackOff), err)
 	return err
-}
-
-// relayed reports whether entries come from several hosts of one network.
-func relayed(entries []arp.Entry) bool {
-	return slices.ContainsFunc(entries, func(e arp.Entry) bool {
-		first := entries[0].Client
-		return e.Client != first && netip.PrefixFrom(first, 16).Contains(e.Client)
-	})
-}
-
-// replayARP gives a station that has arrived at bssid its ARP cache back.
-func (s *Steerer) replayARP(station, bssid model.MAC, entries []arp.Entry) {
-	for _, r := range s.cfg.Loop.Snapshot().Radios {
-		for _, b := range r.BSSs {
-			if b.BSSID == bssid && len(entries) > 0 {
-				// If this fails, the station asks again in a second.
-				go s.cfg.Loop.Gate().Do(context.Background(), gate.Change{ //nolint:errcheck // its event tells
-					Origin: "mobility", Kind: model.KindARP, Subject: station.String(), Summary: fmt.Sprintf("send %v its ARP entries", station), Routine: true,
-				}, func() error {
-					return cmp.Or(s.cfg.Radios.RemindARP(b.Ifindex, station, entries), gate.Unconfirmed("ARP replies are not answered"))
-				})
-			}
-		}
-	}
 }

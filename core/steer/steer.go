@@ -153,9 +153,13 @@ func (s *Steerer) Follow(e system.Event) {
 	case e.Kind == system.Received && e.Frame.Subtype == mgmt.Action:
 		if token, status, ok := wnm.ParseBTMResponse(e.Frame.Body); ok && c.move != nil && token == c.move.token {
 			wait.Offer(c.move.answers, status)
+		} else if c.direct {
+			for _, answer := range wnm.ParseBeaconFrame(e.Frame.Body) {
+				wait.Offer(c.reports, answer)
+			}
 		}
-	case e.Hostapd.Name == "BEACON-RESP-RX":
-		wait.Offer(c.reports, e.Hostapd.Args)
+	case e.Hostapd.Name == "BEACON-RESP-RX" && !c.direct:
+		wait.Offer(c.reports, wnm.ParseBeaconEvent(e.Hostapd.Args))
 	}
 }
 

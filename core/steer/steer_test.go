@@ -73,6 +73,19 @@ func TestWaysOfHearing(t *testing.T) {
 	}
 }
 
+func TestARPCacheFollowsACallerThatRoamsByItself(t *testing.T) {
+	simulate(t, "on a boundary", func(t *testing.T, s *site) {
+		_, next := s.add(2412, -72), s.add(2437, -72)
+		s.phone.call = true
+		s.start()
+		s.after(5 * time.Minute)
+		s.roam(next.bss[0])
+		if p := s.after(time.Second); len(p.requests) != 0 || p.remindedAt != next {
+			t.Errorf("after %d requests it was reminded at %v", len(p.requests), p.remindedAt)
+		}
+	})
+}
+
 // openwrt/openwrt 16874, openwrt/usteer 21 and DAWN 251, with a plugin that
 // never lets up.
 func TestUnwillingPhone(t *testing.T) {
@@ -298,6 +311,15 @@ func TestBands(t *testing.T) {
 			})
 		}
 	}
+	simulate(t, "2.4 GHz is not measured while it is of no use", func(t *testing.T, s *site) {
+		s.add(5180, -70)
+		high := s.add(2437, -60).radio(5745, -70)
+		s.aps[1].noSpare = true
+		s.start()
+		if p := s.after(time.Minute); !slices.Equal(slices.Compact(p.reported), []model.MAC{high.BSSID}) {
+			t.Errorf("it reported %v", p.reported)
+		}
+	})
 	simulate(t, "a wrong guess does not bounce", func(t *testing.T, s *site) {
 		s.add(2412, -50).radio(5180, -76)
 		s.phone.noMeasurement = true

@@ -67,7 +67,7 @@ func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 	slices.SortStableFunc(waiting, func(a, b subject) int { return cmp.Compare(a.listened, b.listened) })
 	for _, sub := range waiting[:min(len(waiting), maxListens)] {
 		sub.listening(s.Now)
-		sub.trigger.Listen = &model.Listen{Station: sub.station.MAC, Walking: sub.walk < 0 && sub.motive == (roaming{})}
+		sub.trigger.Listen = &model.Listen{Station: sub.station.MAC, Walking: sub.walk < 0 && sub.motive == (roaming{}), High: sub.wantsHigh()}
 		moves = append(moves, *sub.trigger)
 	}
 	return moves

@@ -160,6 +160,26 @@ func TestStillClientBetweenBands(t *testing.T) {
 	}
 }
 
+// The next AP's 5 GHz is as poor as this one's half-way, and 2.4 GHz is louder all along.
+func TestWalkerStaysOn5GHz(t *testing.T) {
+	for name, c := range map[string]struct {
+		speed float64
+		want  int // the AP that it ends at
+	}{"towards another AP": {1, 2}, "away from all": {-1, 1}} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, 1)
+			first := w.ap(0, 5180)
+			w.ap(0, 2412)
+			w.ap(36, 5745)
+			w.client(0, first).v = c.speed
+			w.run(32)
+			if w.wantMoves(model.PolicyRoaming); w.clients[0].at != w.aps[c.want] {
+				t.Errorf("it is on channel %v", w.clients[0].at.Channel)
+			}
+		})
+	}
+}
+
 func TestLoadBalancing(t *testing.T) {
 	for name, tt := range map[string]struct {
 		clients, freq int

@@ -96,6 +96,26 @@ func (sub *subject) move(p model.Proposal, c model.Candidate, policy model.Polic
 // high reports whether c is above the crowded 2.4 GHz band.
 func high(c model.Channel) bool { return c.Band() != model.Band2G }
 
+// staysHigh reports whether roaming keeps the station above 2.4 GHz. That band is
+// always louder, and slower: it is for when the higher one has become poor, not
+// merely weak, and the station is not on its way to another AP that hears it there.
+func (sub *subject) staysHigh() bool {
+	if !sub.settings.BandSteering || !high(sub.radio.Channel) {
+		return false
+	}
+	for c := range sub.candidates() {
+		if high(c.Channel) && sub.trend < 0 && sub.level > unusable {
+			return true
+		}
+	}
+	return sub.level >= float64(sub.settings.Threshold-sub.settings.Margin)
+}
+
+// wantsHigh reports whether the motive for listening has no use for 2.4 GHz.
+func (sub *subject) wantsHigh() bool {
+	return sub.motive == (bandSteering{}) || sub.motive == (roaming{}) && sub.staysHigh()
+}
+
 // roaming follows a station that walks away (steps 1 and 5 of the mVAP protocol).
 type roaming struct{}
 
@@ -119,9 +139,7 @@ func (roaming) choose(sub *subject, trigger model.Proposal) *model.Proposal {
 	threshold, margin := float64(sub.settings.Threshold), float64(sub.settings.Margin)
 	var best *model.Proposal
 	for c := range sub.candidates() {
-		// 2.4 GHz is always louder, and slower: it is for when the higher band
-		// has become poor, not merely weak.
-		if sub.settings.BandSteering && high(sub.radio.Channel) && !high(c.Channel) && sub.level >= threshold-margin {
+		if !high(c.Channel) && sub.staysHigh() {
 			continue
 		}
 		gain, ok := sub.gain(c.Target, margin, margin)

@@ -148,7 +148,7 @@ func (w *world) turn(a *ap) {
 		}
 		w.listens++
 		for _, o := range w.aps {
-			if o != a && c.signal(o) > -90 {
+			if o != a && c.signal(o) > -90 && (high(o.Channel) || !p.Listen.High) {
 				c.heard = append(c.heard, model.Candidate{Target: o.Target, Signal: c.signal(o), Gain: c.signal(o) - c.signal(a), At: w.now})
 			}
 		}

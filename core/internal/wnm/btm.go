@@ -38,12 +38,15 @@ func (r *BTMRequest) Frame() []byte {
 	if r.Imminent {
 		mode |= modeImminent
 	}
-	f := slices.Concat([]byte{actionFrame, 0, 0, 0}, r.Station[:], r.BSSID[:], r.BSSID[:], []byte{0, 0}, // the kernel numbers it
-		[]byte{categoryWNM, actionRequest, r.Token, mode, 0, 0, validity})
+	f := slices.Concat(actionHeader(r.Station, r.BSSID), []byte{categoryWNM, actionRequest, r.Token, mode, 0, 0, validity})
 	for i, c := range r.Candidates {
 		f = slices.Concat(f, []byte{elementNeighbor, byte(len(c) + 3)}, c, []byte{subelementPrefer, 1, byte(255 - i)})
 	}
 	return f
+}
+
+func actionHeader(station, bssid model.MAC) []byte {
+	return slices.Concat([]byte{actionFrame, 0, 0, 0}, station[:], bssid[:], bssid[:], []byte{0, 0}) // the kernel numbers it
 }
 
 // IsBTMRequest reports whether body is that of such an action frame.

@@ -1,7 +1,9 @@
 package wnm
 
 import (
+	"bytes"
 	"encoding/hex"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -62,17 +64,30 @@ func TestBeaconRequest(t *testing.T) {
 	if got, want := req.Command(), "REQ_BEACON 02:00:00:00:00:09 51060000140001ffffffffffff0003612062020100"; got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
+	if got, want := req.Frame(target.BSSID)[24:], unhex("0500010000 2618010005 51060000140001ffffffffffff0003612062020100"); !bytes.Equal(got, want) {
+		t.Errorf("got  %x\nwant %x", got, want)
+	}
 }
 
 const report = "510600000000000000001400075bff0200000000020000000000"
 
-func TestParseBeaconReport(t *testing.T) {
-	if got, ok := ParseBeaconReport([]string{"", "1", "00", report}); !ok || got != (BeaconReport{target.BSSID, 6, -64.5}) {
-		t.Errorf("got %+v, %v", got, ok)
-	}
-	for _, args := range [][]string{{"", "1", "00"}, {"", "1", "04", report}, {"", "1", "00", report[:50]}, {"", "1", "00", strings.Replace(report, "5b", "ff", 1)}} {
-		if got, ok := ParseBeaconReport(args); ok {
-			t.Errorf("%v gives %+v", args, got)
+func TestParseBeaconAnswer(t *testing.T) {
+	for _, c := range []struct {
+		mode, report string
+		want         BeaconAnswer
+	}{
+		{"00", report, BeaconAnswer{Report: model.Known(BeaconReport{target.BSSID, 6, -64.5})}},
+		{"04", report, BeaconAnswer{Refused: true}},
+		{"04", "", BeaconAnswer{Refused: true}},
+		{"02", "", BeaconAnswer{}},
+		{"00", "", BeaconAnswer{}},
+		{"00", report[:50], BeaconAnswer{}},
+		{"00", strings.Replace(report, "5b", "ff", 1), BeaconAnswer{}},
+	} {
+		event := ParseBeaconEvent(strings.Fields("station 1 " + c.mode + " " + c.report))
+		frame := ParseBeaconFrame(unhex(fmt.Sprintf("050101 27%02x 01%s05%s", 3+len(c.report)/2, c.mode, c.report)))
+		if event != c.want || len(frame) != 1 || frame[0] != c.want {
+			t.Errorf("%s %s gives %+v in an event and %+v in a frame", c.mode, c.report, event, frame)
 		}
 	}
 }
@@ -81,10 +96,11 @@ func FuzzParse(f *testing.F) {
 	f.Add(report, unhex("020000000002 ef090000 80 24 09 0603012a00"))
 	f.Add("supp_op_classes=5173\next_capab=0400", []byte{})
 	f.Fuzz(func(t *testing.T, text string, own []byte) {
-		if r, ok := ParseBeaconReport([]string{"", "1", "00", text}); ok && (r.Signal > 0 || r.Signal <= -110) {
+		if r, ok := ParseBeaconEvent([]string{"", "1", "00", text}).Report.Get(); ok && (r.Signal > 0 || r.Signal <= -110) {
 			t.Errorf("signal %v", r.Signal)
 		}
 		ParseBTMResponse(own)
+		ParseBeaconFrame(append([]byte{5, 1}, own...))
 		c := NeighborReport(target.BSSID, target.Channel, own)
 		var n int
 		req := BTMRequest{Candidates: []model.NeighborReport{c, c}}

@@ -6,101 +6,35 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
+	"smartap/core/internal/conf"
 	"smartap/core/model"
 )
 
-// maxFile bounds what is read of hostapd's files.
-const maxFile = 1 << 20
-
 // A section is one BSS's part of hostapd's file. It holds secrets, and is not kept.
-type section struct {
-	options map[string][]string
-	written time.Time
-}
-
-// readSections reads the files that OpenWrt writes beside the folder of hostapd's
-// sockets, and returns their sections by interface.
-func readSections(hostapdDir string) map[string]section {
-	all := make(map[string]section)
-	paths, _ := filepath.Glob(filepath.Join(filepath.Dir(filepath.Clean(hostapdDir)), "hostapd-*.conf"))
-	for _, path := range paths {
-		text, written := readFile(path)
-		parseSections(all, text, written)
-	}
-	return all
-}
-
-func parseSections(into map[string]section, text string, written time.Time) {
-	s := section{make(map[string][]string), written}
-	for line := range strings.Lines(strings.TrimPrefix(text, "\ufeff")) {
-		switch key, value, _ := strings.Cut(strings.TrimRight(line, "\r\n"), "="); key {
-		case "bss":
-			s.options = make(map[string][]string)
-			fallthrough
-		case "interface":
-			if !into[value].written.After(written) { // an older file may be of a radio that has gone
-				into[value] = s
-			}
-		default:
-			s.options[key] = append(s.options[key], value)
-		}
-	}
-}
-
-// readFile returns nothing if path is not a file that can be read.
-func readFile(path string) (string, time.Time) {
-	info, err := os.Stat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return "", time.Time{}
-	}
-	f, err := os.Open(path)
-	if err != nil {
-		return "", time.Time{}
-	}
-	defer f.Close()
-	text, _ := io.ReadAll(io.LimitReader(f, maxFile))
-	return string(text), info.ModTime()
-}
-
-// get returns the value that counts, which is the last.
-func (s section) get(key string) string {
-	if values := s.options[key]; len(values) > 0 {
-		return values[len(values)-1]
-	}
-	return ""
-}
-
-func (s section) number(key string) model.Maybe[int] {
-	n, err := strconv.Atoi(strings.TrimSpace(s.get(key)))
-	return model.Maybe[int]{Value: n, Known: err == nil}
-}
+type section struct{ conf.BSS }
 
 // terms returns what s says of a BSS that runs with this key management.
 func (s section) terms(ssid model.SSID, keyMgmt []string, keys *keyring) Terms {
-	if s.options == nil {
+	if s.Options == nil {
 		return Terms{}
 	}
-	t := Terms{NeedsPMF: s.number("ieee80211w").Value == 2}
+	t := Terms{NeedsPMF: s.Number("ieee80211w").Value == 2}
 	offers := func(part string) bool {
 		return slices.ContainsFunc(keyMgmt, func(k string) bool { return strings.Contains(k, part) })
 	}
-	if !offers("EAP") && s.number("wpa_psk_radius").Value == 0 && s.number("macaddr_acl").Value != 2 {
+	if !offers("EAP") && s.Number("wpa_psk_radius").Value == 0 && s.Number("macaddr_acl").Value != 2 {
 		t.Credentials = digest(s.secrets(ssid, offers("PSK") || offers("SAE"), keys))
 	}
 	if offers("FT-") {
 		t.FT = FT{
-			Domain: strings.ToLower(s.get("mobility_domain")), Fetches: s.get("r0kh") != "",
-			Local: s.number("ft_psk_generate_local").Value == 1 && !offers("FT-SAE") && !offers("FT-EAP"),
+			Domain: strings.ToLower(s.Get("mobility_domain")), Fetches: s.Get("r0kh") != "",
+			Local: s.Number("ft_psk_generate_local").Value == 1 && !offers("FT-SAE") && !offers("FT-EAP"),
 		}
-		for _, holder := range s.options["r0kh"] {
+		for _, holder := range s.All("r0kh") {
 			if f := strings.Fields(strings.ToLower(holder)); len(f) == 3 && f[1] == "*" {
 				t.FT.Key = digest([]string{keys.stretch(ssid, f[2])}) // OpenWrt derives it from the passphrase
 			}
@@ -114,19 +48,19 @@ func (s section) terms(ssid model.SSID, keyMgmt []string, keys *keyring) Terms {
 // two BSSs must have them all in common, and give each the same VLAN.
 func (s section) secrets(ssid model.SSID, keyed bool, keys *keyring) (list []string) {
 	if !keyed {
-		return []string{s.get("wep_key0")}
+		return []string{s.Get("wep_key0")}
 	}
-	for _, passphrase := range append([]string{s.get("wpa_passphrase")}, s.options["sae_password"]...) {
+	for _, passphrase := range append([]string{s.Get("wpa_passphrase")}, s.All("sae_password")...) {
 		if passphrase != "" {
 			list = append(list, keys.stretch(ssid, passphrase))
 		}
 	}
-	if psk := s.get("wpa_psk"); psk != "" {
+	if psk := s.Get("wpa_psk"); psk != "" {
 		list = append(list, strings.ToLower(psk))
 	}
 	var lines []string
 	for _, option := range []string{"wpa_psk_file", "sae_password_file"} {
-		text, _ := readFile(s.get(option))
+		text, _, _ := conf.ReadFile(s.Get(option))
 		for line := range strings.Lines(text) {
 			if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
 				lines = append(lines, line)

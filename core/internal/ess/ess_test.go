@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
+	"smartap/core/internal/conf"
 	"smartap/core/internal/lan"
 	"smartap/core/internal/system"
 	"smartap/core/model"
@@ -18,10 +18,9 @@ var keys keyring
 
 // site returns the terms of a second BSS with these lines, of which the first is its key management.
 func site(lines string) Site {
-	all := make(map[string]section)
-	parseSections(all, "interface=first\nwpa_passphrase=not this one\nbss=second\nwpa_key_mgmt="+strings.ReplaceAll(lines, ";", "\n"), time.Time{})
-	s := all["second"]
-	terms := s.terms("IEEE", strings.Fields(s.get("wpa_key_mgmt")), &keys)
+	all := conf.Parse("interface=first\nwpa_passphrase=not this one\nbss=second\nwpa_key_mgmt=" + strings.ReplaceAll(lines, ";", "\n"))
+	s := section{all["second"]}
+	terms := s.terms("IEEE", strings.Fields(s.Get("wpa_key_mgmt")), &keys)
 	terms.LAN = lan.Segment{Bridge: "br-lan"}
 	return Site{Terms: terms}
 }
@@ -92,9 +91,8 @@ func TestOwnersCapabilitiesAreKept(t *testing.T) {
 func FuzzSections(f *testing.F) {
 	f.Add("interface=a\nr0kh=ff * 00\nmobility_domain=1\nbss=b\nieee80211w=2\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		all := make(map[string]section)
-		parseSections(all, strings.ReplaceAll(text, "_file", ""), time.Time{})
-		for name, s := range all {
+		for name, b := range conf.Parse(strings.ReplaceAll(text, "_file", "")) {
+			s := section{b}
 			if terms := s.terms("home", []string{"FT-PSK"}, &keys); terms.Credentials.contradicts(s.terms("home", []string{"FT-PSK"}, &keys).Credentials) {
 				t.Errorf("%q differs from itself", name)
 			}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"smartap/core/internal/conf"
 	"smartap/core/internal/lan"
 	"smartap/core/internal/recent"
 	"smartap/core/internal/system"
@@ -127,7 +128,7 @@ func (s *Service) refresh() *state {
 		interfaces, _ = kernel.Interfaces()
 	}
 	uci, _ := s.cfg.Wireless()
-	sections := readSections(sys.Paths().HostapdDir)
+	sections := conf.Read(sys.Paths().HostapdDir)
 
 	st := &state{bsss: make(map[string]BSS), hosts: network.Hosts}
 	var aps []string
@@ -142,11 +143,11 @@ func (s *Service) refresh() *state {
 	list, _ := sys.BSSs()
 	for _, b := range list {
 		ifname, _ := system.SplitLink(ordinary(b, list).Iface)
-		conf, ssid := sections[ifname], b.Config.SSID
+		file, ssid := section{sections[ifname]}, b.Config.SSID
 		own := BSS{
-			Terms: conf.terms(ssid, b.Config.KeyMgmt, &s.reading.keys), Power: power[ifname], written: conf.written,
-			maxStations: conf.number("max_num_sta"), maxOnRadio: conf.number("iface_max_num_sta"), allowOnly: conf.number("macaddr_acl").Value == 1,
-			btm: conf.number("bss_transition").Value == 1, extended: conf.get("ext_capa"),
+			Terms: file.terms(ssid, b.Config.KeyMgmt, &s.reading.keys), Power: power[ifname], written: file.Written,
+			maxStations: file.Number("max_num_sta"), maxOnRadio: file.Number("iface_max_num_sta"), allowOnly: file.Number("macaddr_acl").Value == 1,
+			btm: file.Number("bss_transition").Value == 1, extended: file.Get("ext_capa"),
 		}
 		own.Excluded, own.LAN = s.cfg.Excludes(ssid), network.Segment(ifname, aps)
 		section, _ := uci.InterfaceOf(wireless.BSS{Ifname: ifname, Band: b.Status.Channel.Band(), SSID: ssid, Phy: b.Status.Phy})

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"smartap/core/internal/conf"
 )
 
 // openWrt has the options that OpenWrt writes for a radio with two psk2 networks.
@@ -152,7 +154,7 @@ func TestNewestFileCounts(t *testing.T) {
 func FuzzSection(f *testing.F) {
 	f.Add(openWrt)
 	f.Fuzz(func(t *testing.T, text string) {
-		options := slices.DeleteFunc(section(text, "phy0-ap1"), func(o option) bool { return o.name == "wpa_psk_file" })
+		options := slices.DeleteFunc(applying(conf.Parse(text)["phy0-ap1"]), func(o conf.Option) bool { return o.Name == "wpa_psk_file" })
 		for _, line := range judge(options).Inherited {
 			if name, _, _ := strings.Cut(line, "="); !inherited.has(name) || strings.Contains(line, "\n") {
 				t.Errorf("it would pass on %q", line)

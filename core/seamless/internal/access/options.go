@@ -22,6 +22,9 @@ var (
 	// are off, a client that hostapd has not seen would escape them.
 	admission = list(`dynamic_vlan per_sta_vif wpa_psk_radius wpa_ptk_rekey ieee8021x acct_server_addr ocv osen`)
 
+	// ofRadio options are the radio's, wherever they stand in its file.
+	ofRadio = list(`supported_rates basic_rates beacon_rate driver_params`)
+
 	// inherited options are copied to a BSS beside this one.
 	inherited = list(`supported_rates basic_rates beacon_rate preamble utf8_ssid tdls_prohibit max_listen_interval ap_max_inactivity
 		wpa_disable_eapol_key_retries wpa_group_rekey wpa_gmk_rekey wpa_strict_rekey wpa_deny_ptk0_rekey eapol_version`)

@@ -53,8 +53,10 @@ func (p PID) Args() []string {
 }
 
 // status returns the number in one line of /proc/PID/status.
-func (p PID) status(key string) int {
-	b, _ := os.ReadFile(p.file("status"))
+func (p PID) status(key string) int { return p.number("status", key) }
+
+func (p PID) number(file, key string) int {
+	b, _ := os.ReadFile(p.file(file))
 	_, rest, _ := strings.Cut(string(b), "\n"+key+":")
 	n, _ := strconv.Atoi(append(strings.Fields(rest), "")[0])
 	return n
@@ -62,6 +64,21 @@ func (p PID) status(key string) int {
 
 // Memory returns the bytes of anonymous memory that p holds.
 func (p PID) Memory() int { return p.status("RssAnon") << 10 }
+
+// Text returns the bytes of files, such as its program, that p holds in memory.
+// A page that several processes share is divided among them.
+func (p PID) Text() int {
+	return (p.number("smaps_rollup", "Pss_File") + p.number("smaps_rollup", "Pss_Shmem")) << 10
+}
+
+// UseHugePages has the kernel give transparent huge pages to every process, as
+// many do by default, until the test ends.
+func (l *Lab) UseHugePages() {
+	const knob = "/sys/kernel/mm/transparent_hugepage/enabled"
+	l.t.Helper()
+	l.must(os.WriteFile(knob, []byte("always"), 0))
+	l.t.Cleanup(func() { l.must(os.WriteFile(knob, []byte("never"), 0)) })
+}
 
 // CPU returns the time for which p has run, in all its threads.
 func (p PID) CPU() time.Duration {

@@ -8,74 +8,134 @@ import (
 	"testing"
 	"time"
 
+	"smartap/core/model"
 	"smartap/core/peer"
 	"smartap/test/lab"
 	"smartap/test/lab/medium"
 )
 
-// These measure. They fail only if the situation is not the one they describe.
+// What the daemon and its three plugins may take together.
+const (
+	maxIdleMiB    = 14.0 // of anonymous memory, with one client
+	maxCrowdedMiB = 17.0 // with 30 stations and 100 BSSs
+	maxProgramMiB = 14.0 // of the program's own pages
+	maxCrowdedCPU = 1.5  // percent of the core, in a call
+	maxSweepCPU   = 1.9  // the same with a spare radio, which misses that target
+)
 
 // everything turns on all that can run without further set-up.
 func everything() string {
 	return fmt.Sprintf("config peers 'peers'\noption key '%s'\n", peer.GenerateKey())
 }
 
-// footprint returns the anonymous memory in MiB and the CPU time of d and its plugins.
-func footprint(t *testing.T, d *lab.Daemon) (mib float64, cpu time.Duration) {
+// A usage is what a daemon and its plugins take together.
+type usage struct {
+	anonymous, program float64 // in MiB
+	cpu                time.Duration
+}
+
+func footprint(t *testing.T, d *lab.Daemon) (u usage) {
 	t.Helper()
 	plugins := d.Plugins()
 	if len(plugins) != 3 {
 		t.Fatalf("%d plugins run, want 3", len(plugins))
 	}
 	for _, p := range append(plugins, d.PID) {
-		mib, cpu = mib+float64(p.Memory())/(1<<20), cpu+p.CPU()
+		u.anonymous += mebibytes(p.Memory())
+		u.program += mebibytes(p.Text())
+		u.cpu += p.CPU()
 	}
-	return mib, cpu
+	return u
 }
 
-// Memory of the daemon and three plugins, with 30 stations and 100 BSSs heard. The target is 24 MiB.
+func mebibytes(bytes int) float64 { return float64(bytes) / (1 << 20) }
+
+// peakFootprint watches d for a time, and returns the most memory that it held
+// and the CPU time that it used.
+func peakFootprint(t *testing.T, l *lab.Lab, d *lab.Daemon, span time.Duration) (peak usage) {
+	t.Helper()
+	const step = 2 * time.Second
+	before := footprint(t, d)
+	for range span / step {
+		time.Sleep(step)
+		u := footprint(t, d)
+		l.Record("Anonymous memory (MiB)", "smartap", u.anonymous)
+		l.Record("Anonymous memory (MiB)", "its daemon alone", mebibytes(d.Memory()))
+		peak = usage{max(peak.anonymous, u.anonymous), max(peak.program, u.program), u.cpu - before.cpu}
+	}
+	return peak
+}
+
+// figureAtMost reports a figure, and fails the test if it is above its bound.
+func figureAtMost(t *testing.T, l *lab.Lab, name string, value, bound float64, unit string) {
+	t.Helper()
+	l.Figure(name, value, unit)
+	if value <= 0 || value > bound {
+		t.Errorf("%s is %.3g %s, want at most %g", name, value, unit, bound)
+	}
+}
+
+// Memory with one client, whether or not the kernel hands out transparent huge pages.
 //
 //lab:bench
-func TestFootprintMemory(t *testing.T) {
-	l := lab.New(t)
-	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(1, 36), Spare: true})
-	d := ap.Smartap(everything())
-	peak := func(span time.Duration) (most float64) {
-		for range span / (2 * time.Second) {
-			time.Sleep(2 * time.Second)
-			mib, _ := footprint(t, d)
-			l.Record("Anonymous memory (MiB)", "smartap", mib)
-			l.Record("Anonymous memory (MiB)", "its daemon alone", float64(d.Memory())/(1<<20))
-			most = max(most, mib)
-		}
-		return most
+func TestFootprintIdle(t *testing.T) {
+	for _, pages := range []string{"small", "huge"} {
+		t.Run(pages, func(t *testing.T) {
+			l := lab.New(t)
+			if pages == "huge" {
+				l.UseHugePages()
+			}
+			ap, _ := household(l, lab.APConfig{Radios: lab.On(1, 36), Spare: true})
+			peak := peakFootprint(t, l, ap.Smartap(everything()), lab.Pick(2*time.Minute, 10*time.Minute))
+			figureAtMost(t, l, "anonymous memory", peak.anonymous, maxIdleMiB, "MiB")
+			figureAtMost(t, l, "program pages", peak.program, maxProgramMiB, "MiB")
+		})
 	}
-	l.Figure("baseline: no stations and no neighbours", peak(time.Minute), "MiB")
+}
 
-	l.Mark("30 stations and 100 BSSs")
-	var phone *lab.Client
-	for i := range 30 {
-		phone = l.Client(fmt.Sprint("client", i), lab.ClientConfig{At: lab.Point{X: 3 + float64(i)/5}, Join: ap.Radios[i%2].BSSs[0]})
-	}
-	for i := range 100 {
+// Memory and CPU on an ordinary router with default settings, 30 stations, 100 BSSs and a call.
+//
+//lab:bench
+func TestFootprintRouter(t *testing.T) { crowdedFootprint(t, false, "", maxCrowdedCPU) }
+
+// The same with a spare radio and a peer key.
+//
+//lab:bench
+func TestFootprintMemory(t *testing.T) { crowdedFootprint(t, true, everything(), maxSweepCPU) }
+
+func crowdedFootprint(t *testing.T, spare bool, settings string, maxCPU float64) {
+	const stations, networks = 30, 100
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(1, 36), Spare: spare})
+	for i := range networks {
 		y, x := math.Sincos(float64(i))
 		channel := []int{1, 6, 11, 36, 44, 149, 157}[i%7]
 		l.Air.Neighbor(fmt.Sprint("flat ", i), lab.Point{X: 15 * x, Y: 15 * y}, lab.Channel(channel, 20)).SetLoad(0.005)
 	}
-	most := peak(lab.Pick(time.Minute, 4*time.Minute))
+	d := ap.Smartap(settings)
+	var phone *lab.Client
+	for i := range stations {
+		phone = l.Client(fmt.Sprint("client", i), lab.ClientConfig{At: lab.Point{X: 3 + float64(i)/5}, Join: ap.Radios[i%2].BSSs[0]})
+	}
+	quiet := peakFootprint(t, l, d, lab.Pick(time.Minute, 4*time.Minute))
+
 	l.Mark("a call")
 	l.Call(phone, lab.G711)
 	start := lab.Now()
-	_, before := footprint(t, d)
-	most = max(most, peak(20*time.Second))
-	_, after := footprint(t, d)
+	call := peakFootprint(t, l, d, 30*time.Second)
+	share := 100 * float64(call.cpu) / float64(lab.Now()-start)
 
-	if s := d.Status(); s.Stations != 30 || s.Neighbors != 100 {
+	if s := d.Status(); s.Stations != stations || s.Neighbors != networks {
 		t.Errorf("the daemon sees %d stations and %d BSSs", s.Stations, s.Neighbors)
 	}
-	l.Figure("peak with 30 stations and 100 BSSs", most, "MiB")
-	l.Figure("baseline: hostapd", float64(ap.Hostapd.Memory())/(1<<20), "MiB")
-	l.Figure("CPU at that size, in a call", 100*float64(after-before)/float64(lab.Now()-start), "%")
+	var qos model.QoS
+	if err := d.Call("qos", nil, &qos); err != nil || len(qos.Calls) != 1 {
+		t.Errorf("the daemon sees %d calls: %v", len(qos.Calls), err)
+	}
+	figureAtMost(t, l, "anonymous memory", max(quiet.anonymous, call.anonymous), maxCrowdedMiB, "MiB")
+	figureAtMost(t, l, "program pages", max(quiet.program, call.program), maxProgramMiB, "MiB")
+	figureAtMost(t, l, "CPU", share, maxCPU, "%")
+	l.Figure("baseline: hostapd's anonymous memory", mebibytes(ap.Hostapd.Memory()), "MiB")
 }
 
 // CPU of the daemon and three plugins on a 1 GHz core. The targets are 2% on quiet air and 5% beside a busy neighbour.
@@ -93,10 +153,9 @@ func TestFootprintCPU(t *testing.T) {
 		time.Sleep(step)
 		frames, steps, total := d.Status().Monitor.Frames, lab.Pick(4, 12), 0.0
 		for range steps {
-			_, before := footprint(t, d)
+			before := footprint(t, d).cpu
 			time.Sleep(step)
-			_, after := footprint(t, d)
-			percent := 100 * float64(after-before) / float64(step)
+			percent := 100 * float64(footprint(t, d).cpu-before) / float64(step)
 			l.Record("CPU (%)", "smartap", percent)
 			total += percent
 		}

@@ -3,8 +3,8 @@ package bench
 import (
 	"bytes"
 	"encoding/gob"
-	"errors"
 	"fmt"
+	"io"
 	"testing"
 
 	"smartap/core/airtime"
@@ -74,8 +74,12 @@ func BenchmarkTurn(b *testing.B) {
 			s, meter := office(scale)
 			l := loop.New(func() model.Seconds { return s.Now }, nil)
 			plugins := []sdk.Plugin{channel.New(), mobility.New(), qos.New()}
-			var pipe bytes.Buffer
-			enc, dec := gob.NewEncoder(&pipe), gob.NewDecoder(&pipe)
+			pipes, decoders := make([]io.Writer, len(plugins)), make([]*gob.Decoder, len(plugins))
+			for i := range plugins {
+				pipe := new(bytes.Buffer)
+				pipes[i], decoders[i] = pipe, gob.NewDecoder(pipe)
+			}
+			enc := gob.NewEncoder(io.MultiWriter(pipes...))
 
 			for s.Now = 1000; b.Loop(); s.Now++ {
 				s.Neighbors, s.Radios[0].Air = meter.Neighbors(s.Now), meter.Loads(s.Now)
@@ -84,9 +88,14 @@ func BenchmarkTurn(b *testing.B) {
 						c.Candidates[i].At = s.Now
 					}
 				}
-				for _, p := range plugins {
+				lean := *s // as the host sends it
+				lean.Neighbors = nil
+				if err := enc.Encode(&lean); err != nil {
+					b.Fatal(err)
+				}
+				for i, p := range plugins {
 					var received model.Snapshot
-					if err := errors.Join(enc.Encode(s), dec.Decode(&received)); err != nil {
+					if err := decoders[i].Decode(&received); err != nil {
 						b.Fatal(err)
 					}
 					for _, proposal := range p.Analyze(&received) {

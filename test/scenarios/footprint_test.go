@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"smartap/core/model"
+	"smartap/core/api"
 	"smartap/core/peer"
 	"smartap/test/lab"
 	"smartap/test/lab/medium"
@@ -125,10 +125,15 @@ func crowdedFootprint(t *testing.T, spare bool, settings string, maxCPU float64)
 	call := peakFootprint(t, l, d, 30*time.Second)
 	share := 100 * float64(call.cpu) / float64(lab.Now()-start)
 
-	if s := d.Status(); s.Stations != stations || s.Neighbors != networks {
+	s, missed := d.Status(), 0
+	if !spare {
+		missed = networks / 10 // a look spans one beacon of each, which may be lost
+	}
+	l.Figure("BSSs heard", float64(s.Neighbors), "")
+	if s.Stations != stations || s.Neighbors < networks-missed || s.Neighbors > networks {
 		t.Errorf("the daemon sees %d stations and %d BSSs", s.Stations, s.Neighbors)
 	}
-	var qos model.QoS
+	var qos api.QoS
 	if err := d.Call("qos", nil, &qos); err != nil || len(qos.Calls) != 1 {
 		t.Errorf("the daemon sees %d calls: %v", len(qos.Calls), err)
 	}

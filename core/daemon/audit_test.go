@@ -192,7 +192,7 @@ func explains(e twin.Event, c twin.Change) bool {
 		return e.Kind == model.KindNeighbors
 	case is("SET ext_capa", "SET bss_transition"):
 		return e.Kind == model.KindAdvertise
-	case is("UPDATE_BEACON") && (e.Kind == model.KindNeighbors || e.Kind == model.KindAdvertise):
+	case is("UPDATE_BEACON") && (e.Kind == model.KindNeighbors || e.Kind == model.KindAdvertise || e.Kind == model.KindQoS):
 		return true
 	case is("BSS_TM_REQ", "frame btm") && e.Kind == model.KindSolicit: // it is asked to scan
 		return about

@@ -100,6 +100,7 @@ type Mark struct {
 	Flows   []Flow `json:"flows"`
 	// Uplink asks the station to send the calls as voice too. A station sorts
 	// by DSCP alone, so whatever else it sends with the same DSCP goes along.
+	// It has no effect on a station that has not announced [Abilities.QoSMap].
 	Uplink bool `json:"uplink"`
 }
 

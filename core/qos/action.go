@@ -11,7 +11,8 @@ import (
 var errOff = errors.New("the QoS plugin is not enabled")
 
 // Mark carries out m. It has succeeded once the kernel holds the flows and, if
-// the station was sent a QoS map, it has acknowledged that.
+// the station was sent a QoS map, it has acknowledged that. Only one that announced
+// support is sent a map.
 func (s *Service) Mark(ctx context.Context, m *model.Mark) (err error) {
 	s.locked(func() {
 		s.engage(ctx)
@@ -22,7 +23,7 @@ func (s *Service) Mark(ctx context.Context, m *model.Mark) (err error) {
 		}
 		next := mark{flows: m.Flows}
 		for _, c := range s.detector.list() {
-			if m.Uplink && c.Station == m.Station && slices.Contains(m.Flows, c.Flow) {
+			if m.Uplink && takesMaps(st) && c.Station == m.Station && slices.Contains(m.Flows, c.Flow) {
 				next.uplink = append(next.uplink, c.Up.DSCP)
 			}
 		}

@@ -2,6 +2,7 @@ package qos
 
 import (
 	"context"
+	"os"
 	"time"
 
 	"smartap/core/internal/nft"
@@ -20,9 +21,13 @@ type backend interface {
 
 	// tell sends commands to the hostapd of a BSS.
 	tell(ctx context.Context, iface string, commands []string) error
+	// recount makes the stations of a BSS notice that hostapd announces e.
+	recount(ctx context.Context, iface string, e edca) error
 	// started returns a value that changes when that hostapd restarts.
 	started(iface string) int
 	baseline(device string) baseline
+	// written returns a value that changes when the file of b is written.
+	written(b baseline) int64
 
 	install(nft.Family, nft.Layout) (system.Table, error)
 	remove() error
@@ -68,12 +73,24 @@ func (l live) tell(ctx context.Context, iface string, commands []string) error {
 	return l.Do(ctx, iface, commands...)
 }
 
+func (l live) recount(ctx context.Context, iface string, e edca) error {
+	return l.Recount(ctx, iface, e[1].stations.AIFS, e[1].ap.CWMax)
+}
+
 func (l live) started(iface string) int {
 	b, _, _ := l.BSS(iface)
 	return b.Epoch
 }
 
 func (l live) baseline(device string) baseline { return findBaseline(l.Paths().HostapdDir, device) }
+
+func (live) written(b baseline) int64 {
+	info, err := os.Stat(b.path)
+	if err != nil {
+		return 0
+	}
+	return info.ModTime().UnixNano()
+}
 
 func (l live) install(f nft.Family, layout nft.Layout) (system.Table, error) {
 	return l.InstallTable(f, layout)

@@ -18,7 +18,9 @@ const maxConfig = 1 << 20
 // A baseline is what hostapd sets up for a BSS, and so what we go back to.
 // Neither hostapd nor the kernel will tell, so it comes from hostapd's file.
 type baseline struct {
-	found   bool // otherwise these are hostapd's defaults
+	found   bool   // otherwise these are hostapd's defaults
+	path    string // of the file
+	first   bool   // it is its radio's first BSS
 	qosMap  qosMap
 	weights bool // hostapd sets airtime weights itself
 	edca
@@ -61,6 +63,7 @@ func findBaseline(hostapdDir, device string) baseline {
 		b := parseBaseline(f, device)
 		_ = f.Close()
 		if b.found {
+			b.path = path
 			return b
 		}
 	}
@@ -84,7 +87,7 @@ func parseBaseline(r io.Reader, device string) baseline {
 	for lines.Scan() {
 		switch key, value, _ := strings.Cut(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")), "="); key {
 		case "interface":
-			name = value
+			name, b.first = value, value == device
 		case "bss":
 			endBSS()
 			name, qos = value, nil

@@ -39,7 +39,7 @@ func TestBaseline(t *testing.T) {
 			}
 		}
 		for device, m := range map[string]qosMap{"phy0-ap0": defaultMap, "phy0-ap1": nil} {
-			if b := findBaseline(dir+"/hostapd/", device); !b.found || b.edca != want.edca || !slices.Equal(b.qosMap, m) {
+			if b := findBaseline(dir+"/hostapd/", device); !b.found || b.first != (device == "phy0-ap0") || b.edca != want.edca || !slices.Equal(b.qosMap, m) {
 				t.Errorf("%s, %s: got %+v, want %+v with the map %v", name, device, b, want, m)
 			}
 		}

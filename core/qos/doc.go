@@ -8,7 +8,7 @@
 //
 // After every snapshot the service works out the changes that should be in
 // force, undoes the others, and makes those that are missing. Stopping,
-// reloading and a hostapd that restarted are all cases of that. Each change is
+// reloading and a hostapd that restarted or reloaded are all cases of that. Each change is
 // noted in a journal before it is made, so the next start can undo what a crash
 // left behind.
 package qos

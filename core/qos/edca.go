@@ -1,6 +1,7 @@
 package qos
 
 import (
+	"context"
 	"fmt"
 	"math/bits"
 
@@ -31,12 +32,19 @@ func (e edca) raised(to model.Contention) edca {
 	return e
 }
 
-// commands returns what makes hostapd announce e. Each command rewrites the
-// beacons and advances the parameter set count, by which stations notice. Every
-// BSS must be sent them, as hostapd 2.10 advances only the count of the radio's
-// first BSS and of the one that is addressed.
+// announce puts e in the beacons of the BSS at p, and advances their parameter
+// set count, by which stations notice. Every BSS needs that done for itself.
+func (e edca) announce(ctx context.Context, sys backend, p place, first bool) error {
+	// A link of a multi-link AP may be the first BSS of one radio and not of another.
+	if err := sys.tell(ctx, p.Iface, e.commands()); err != nil || first && p.Iface == p.device() {
+		return err
+	}
+	return sys.recount(ctx, p.Iface, e)
+}
+
+// commands returns what gives hostapd e. The first mends a recount that a crash cut short.
 func (e edca) commands() []string {
-	var commands []string
+	commands := []string{fmt.Sprintf("SET %scwmax %d", yielding[1].queue, e[1].ap.CWMax)}
 	for i, y := range yielding {
 		c := e[i].stations
 		commands = append(commands,

@@ -19,21 +19,30 @@ import (
 // retry is the time before a change, or its undoing, is tried again.
 const retry model.Seconds = 10
 
+// reloadTime is how long hostapd may take to act on its file.
+const reloadTime model.Seconds = 10
+
 // A network is a BSS that is up.
 type network struct {
 	place
-	radio string
-	ssid  model.SSID
-	first bool       // of its radio, and so the one that hostapd sets the queues by
-	ports []nft.Port // its interface, and those of its stations on VLANs and WDS links
-	epoch epoch
-	base  baseline
+	radio     string
+	ssid      model.SSID
+	first     bool       // of its radio, and so the one that hostapd sets the queues by
+	ports     []nft.Port // its interface, and those of its stations on VLANs and WDS links
+	epoch     epoch
+	base      baseline
+	rewritten model.Maybe[model.Seconds] // when its file was last seen to change
 }
 
 // An epoch ends when hostapd may have set the BSS up afresh.
 type epoch struct {
 	hostapd int
 	radio   model.Seconds
+	// A reload that keeps the BSS sends no event, and shows only in hostapd's file.
+	// That is written some time before hostapd reads it, so one epoch ends at
+	// once, and another when the reload must be over.
+	written   int64
+	reloading bool
 }
 
 // A goal is a change that should be in force.
@@ -77,7 +86,7 @@ func (s *Service) goals() []goal {
 			continue
 		}
 		e := n.base.raised(r.Contention)
-		add(kindBeacon, r.Contention, func(ctx context.Context) error { return s.sys.tell(ctx, n.Iface, e.commands()) })
+		add(kindBeacon, r.Contention, func(ctx context.Context) error { return e.announce(ctx, s.sys, n.place, n.base.first) })
 		if n.first {
 			add(kindQueues, r.Contention, func(context.Context) error { return e.setQueues(s.sys, n.Ifindex) })
 		}
@@ -102,6 +111,9 @@ func (s *Service) stationGoals(n *network, st *model.Station) (goals []goal) {
 		add(kindWeight, nil, func(context.Context) error { return s.sys.setWeight(n.Ifindex, st.MAC, uint16(weight)) })
 	}
 
+	if !takesMaps(st) {
+		return goals
+	}
 	dscps := s.marks[st.MAC].uplink
 	// A station keeps its map through a seamless handover, out of reach of the
 	// AP that gave it. So one that sends beyond the cap is given the plain map.
@@ -114,6 +126,10 @@ func (s *Service) stationGoals(n *network, st *model.Station) (goals []goal) {
 	}
 	return goals
 }
+
+// takesMaps reports whether st, which may be nil, is known to have announced
+// support for QoS maps. No other station may be sent one.
+func takesMaps(st *model.Station) bool { return st != nil && st.Abilities.QoSMap.Or(false) }
 
 // reconcile undoes the changes that are not among goals, and makes those that are.
 func (s *Service) reconcile(ctx context.Context, goals []goal) {
@@ -184,7 +200,8 @@ func (s *Service) undo(ctx context.Context, c change) error {
 	case kindMap:
 		return s.sys.setQoSMap(c.Ifindex, s.sys.baseline(c.device()).qosMap)
 	case kindBeacon:
-		return s.sys.tell(ctx, c.Iface, s.sys.baseline(c.device()).commands())
+		base := s.sys.baseline(c.device())
+		return base.announce(ctx, s.sys, c.place, base.first)
 	case kindQueues:
 		return s.sys.baseline(c.device()).setQueues(s.sys, c.Ifindex)
 	case kindWeight:

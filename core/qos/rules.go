@@ -32,9 +32,12 @@ func (s *Service) Handle(l *loop.Loop, voiceCap func() int) {
 			Veto:  v.mark,
 			Holds: func(*model.Snapshot, model.Proposal) plan.Holds { return plan.Holds{} },
 		},
-		Run: func(ctx context.Context, _ *model.Snapshot, e model.Event) (string, error) {
+		Run: func(ctx context.Context, snap *model.Snapshot, e model.Event) (string, error) {
 			if err := s.Mark(ctx, e.Mark); err != nil || !e.Mark.Uplink {
 				return "", err
+			}
+			if !takesMaps(snap.Station(e.Mark.Station)) {
+				return "only towards the station, which is not known to support QoS maps", nil
 			}
 			return "", gate.Unconfirmed("the station acknowledged its QoS map; whether it heeds it cannot be seen")
 		},

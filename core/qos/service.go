@@ -218,12 +218,7 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 			}
 			n := &network{place: place{b.Iface, b.Ifindex, b.BSSID}, radio: r.Name, ssid: b.SSID, first: i == first}
 			n.ports = []nft.Port{{Name: n.device(), Index: n.Ifindex}}
-			n.epoch = epoch{s.sys.started(b.Iface), r.Since}
-			if old := s.network(b.Iface); old != nil && old.epoch == n.epoch {
-				n.base = old.base
-			} else {
-				n.base = s.sys.baseline(n.device())
-			}
+			s.date(n, r.Since)
 			networks = append(networks, n)
 		}
 	}
@@ -245,6 +240,23 @@ func (s *Service) follow(ctx context.Context, view *model.Snapshot) {
 	})
 	s.warn(s.sorter.count())
 	s.apply(ctx)
+}
+
+// date gives n its epoch and its baseline. Its radio has been up since then.
+func (s *Service) date(n *network, since model.Seconds) {
+	n.epoch = epoch{hostapd: s.sys.started(n.Iface), radio: since}
+	if old := s.network(n.Iface); old != nil {
+		n.base, n.rewritten = old.base, old.rewritten
+		if n.epoch.written = s.sys.written(old.base); n.epoch.written != old.epoch.written {
+			n.rewritten = model.Known(s.view.Now)
+		}
+		n.epoch.reloading = n.rewritten.Known && s.view.Now-n.rewritten.Value < reloadTime
+		if n.epoch == old.epoch {
+			return
+		}
+	}
+	n.base = s.sys.baseline(n.device())
+	n.epoch.written = s.sys.written(n.base)
 }
 
 // apply brings the table and everything else in line with what is wanted.
@@ -301,7 +313,7 @@ func (s *Service) publish() {
 	for i := range q.Calls {
 		c := &q.Calls[i]
 		c.Marked = slices.Contains(s.sorter.calls, nft.Key{Station: c.Station, Flow: c.Flow})
-		c.Uplink = len(s.marks[c.Station].uplink) > 0
+		c.Uplink = len(s.marks[c.Station].uplink) > 0 && takesMaps(s.view.Station(c.Station))
 	}
 	if s.sorter.sorting() {
 		q.Queues = append(q.Queues, s.sorter.queues...)

@@ -34,6 +34,9 @@ type fakeBackend struct {
 	settings map[string]string
 	refuse   map[string]error // by the start of a setting's name
 	restarts int
+	writes   int64 // of hostapd's file
+	recounts []string
+	frames   int
 	layout   *nft.Layout
 	calls    []nft.Key
 	call     source
@@ -48,6 +51,7 @@ func pristine() map[string]string {
 		"uplink " + phone.String(): "[0 0 " + ranges,
 	}
 	for _, iface := range []string{"ap0", "ap1"} {
+		m[iface+" tx_queue_data3_cwmax"] = "1023"
 		for key, value := range map[string]string{"be_aifs": "3", "be_cwmin": "4", "be_cwmax": "10", "bk_aifs": "7", "bk_cwmin": "4"} {
 			m[iface+" wmm_ac_"+key] = value
 		}
@@ -84,6 +88,7 @@ func (f *fakeBackend) setWeight(_ int, mac model.MAC, w uint16) error {
 }
 
 func (f *fakeBackend) deliver(_ context.Context, _ int, _ model.MAC, frame []byte) error {
+	f.with(func() { f.frames++ })
 	return f.set("uplink "+model.MAC(frame[4:10]).String(), frame[28:])
 }
 
@@ -101,9 +106,19 @@ func (f *fakeBackend) started(string) (n int) {
 	return n
 }
 
-func (*fakeBackend) baseline(string) baseline {
+func (f *fakeBackend) recount(_ context.Context, iface string, e edca) error {
+	f.with(func() { f.recounts = append(f.recounts, fmt.Sprint(iface, " ", e[1].stations.AIFS)) })
+	return nil
+}
+
+func (f *fakeBackend) written(baseline) (n int64) {
+	f.with(func() { n = f.writes })
+	return n
+}
+
+func (*fakeBackend) baseline(device string) baseline {
 	b := defaultBaseline()
-	b.found, b.qosMap = true, defaultMap
+	b.found, b.first, b.qosMap = true, device == "ap0", defaultMap
 	return b
 }
 
@@ -151,8 +166,9 @@ type ap struct {
 	dir     string
 	stop    func()
 	snap    *model.Snapshot
-	joined  model.Seconds // when the phone associated
-	sending float64       // bytes a second from the phone
+	joined  model.Seconds     // when the phone associated
+	sending float64           // bytes a second from the phone
+	maps    model.Maybe[bool] // whether the phone announced QoS maps
 }
 
 func acting() Config {
@@ -164,7 +180,7 @@ func acting() Config {
 
 func withAP(t *testing.T, cfg Config, refuse map[string]error, test func(*ap)) {
 	bubble.Test(t, func(t *testing.T) {
-		a := &ap{t: t, dir: t.TempDir(), sys: &fakeBackend{clock: model.NewClock(), settings: pristine(), refuse: refuse}}
+		a := &ap{t: t, dir: t.TempDir(), maps: model.Known(true), sys: &fakeBackend{clock: model.NewClock(), settings: pristine(), refuse: refuse}}
 		a.sys.call = source{theCall, every(20).until(100), every(20).until(100), 0}
 		a.start(cfg)
 		defer func() { a.stop() }()
@@ -195,7 +211,7 @@ func (a *ap) turn(n int) {
 				{Iface: "ap0", Ifindex: 1, SSID: "home"}, {Iface: "ap1", Ifindex: 2, SSID: "guest"},
 			}}},
 			Stations: []model.Station{
-				{MAC: phone, Radio: "phy0", Iface: "ap0", SSID: "home", Connected: model.Known(now - a.joined), Traffic: model.Known(model.Traffic{RxBytes: a.sending})},
+				{MAC: phone, Radio: "phy0", Iface: "ap0", SSID: "home", Abilities: model.Abilities{QoSMap: a.maps}, Connected: model.Known(now - a.joined), Traffic: model.Known(model.Traffic{RxBytes: a.sending})},
 				{MAC: laptop, Radio: "phy0", Iface: "ap0", SSID: "home", Call: true}, // the monitor's guess
 			},
 		}
@@ -404,6 +420,53 @@ func TestOthersUndoOurChanges(t *testing.T) {
 		a.turn(1)
 		a.expect("after the phone associated again", counting, mapped, weighted, lent, yielded)
 	})
+}
+
+func TestAReloadWithoutAnEvent(t *testing.T) {
+	for _, lag := range []int{0, 5} { // from the writing of the file to hostapd's reload
+		withAP(t, acting(), nil, func(a *ap) {
+			a.protect()
+			a.sys.with(func() { a.sys.writes++ })
+			a.turn(lag)
+			a.sys.with(func() { maps.Copy(a.sys.settings, pristine()) })
+			a.turn(1 + 2*lag)
+			a.expect(fmt.Sprint("after a reload that came ", lag, " s late"), counting, mapped, weighted, lent, yielded)
+
+			a.turn(int(reloadTime))
+			frames := a.sys.frames
+			if a.turn(30); a.sys.frames != frames {
+				a.t.Error("the changes are still being repeated")
+			}
+		})
+	}
+}
+
+func TestFurtherBSSsAreRecounted(t *testing.T) {
+	withAP(t, acting(), nil, func(a *ap) {
+		a.protect()
+		a.stop()
+		if want := []string{"ap1 10", "ap1 7"}; !slices.Equal(a.sys.recounts, want) {
+			a.t.Errorf("got %q, want %q", a.sys.recounts, want)
+		}
+	})
+}
+
+func TestNoMapForAStationThatDidNotAnnounceSupport(t *testing.T) {
+	cfg := acting()
+	cfg.Seamless = []model.SSID{"home"}
+	for _, announced := range []model.Maybe[bool]{model.Known(false), {}} {
+		withAP(t, cfg, nil, func(a *ap) {
+			a.maps, a.sending = announced, 1e6
+			a.turn(1)
+			a.protect()
+			a.turn(1)
+			a.expect("during the call", counting, mapped, weighted, yielded)
+			c := a.snap.QoS.Calls[0]
+			if a.stop(); !c.Marked || c.Uplink || a.sys.frames > 0 {
+				a.t.Errorf("having announced %v, it was sent %d frames and shows as %+v", announced, a.sys.frames, c)
+			}
+		})
+	}
 }
 
 func TestRefusals(t *testing.T) {

@@ -97,7 +97,7 @@ func changesRadio(e hostapd.Event) bool {
 func (s *System) refresh(ctx context.Context, l *link, c *hostapd.Conn, restarted bool) (err error) {
 	b := BSS{Iface: c.Name(), Basic: l.bss.Basic, Epoch: l.bss.Epoch} // only this goroutine writes l.bss
 	// Each time, as a reload forgets it unannounced.
-	b.Frames = c.Do(ctx, notifyFrames+"1") == nil
+	b.Frames = s.command(ctx, c, notifyFrames+"1") == nil
 	if b.Status, err = c.Status(ctx); err != nil {
 		return err
 	}

@@ -33,7 +33,8 @@ type BSS struct {
 
 // A linkSet has a link for each of hostapd's sockets.
 type linkSet struct {
-	poke chan struct{} // look for sockets now
+	poke       chan struct{} // look for sockets now
+	recounting wait.Mutex    // held while hostapd refuses every SET; see Recount
 
 	sync.Mutex
 	byName map[string]*link
@@ -94,6 +95,16 @@ func (s *System) Hostapd(iface string) (*hostapd.Conn, error) {
 // Do sends commands whose only good reply is OK to any of hostapd's sockets. If
 // that is not being followed, the error tells whether hostapd has gone or hangs.
 func (s *System) Do(ctx context.Context, socket string, commands ...string) error {
+	return s.with(ctx, socket, func(c *hostapd.Conn) (err error) {
+		for i := 0; i < len(commands) && err == nil; i++ {
+			err = s.command(ctx, c, commands[i])
+		}
+		return err
+	})
+}
+
+// with calls f with a connection to one of hostapd's sockets.
+func (s *System) with(ctx context.Context, socket string, f func(*hostapd.Conn) error) error {
 	c, err := s.Hostapd(socket)
 	if err != nil {
 		if c, err = s.dialHostapd(ctx, filepath.Join(s.Paths().HostapdDir, socket)); err != nil {
@@ -101,10 +112,7 @@ func (s *System) Do(ctx context.Context, socket string, commands ...string) erro
 		}
 		defer c.Close()
 	}
-	for i := 0; i < len(commands) && err == nil; i++ {
-		err = c.Do(ctx, commands[i])
-	}
-	return err
+	return f(c)
 }
 
 func (s *System) dialHostapd(ctx context.Context, path string) (*hostapd.Conn, error) {

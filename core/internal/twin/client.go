@@ -26,6 +26,7 @@ type ClientSpec struct {
 	BTM             BTM
 	CSA             CSA
 	NoBeaconReports bool
+	Extended        []byte // its Extended Capabilities; nil announces BTM as above, and QoS maps
 	IgnoresRekey    bool
 	ProbesByName    bool
 	// RoamsBelow is the signal in dBm at which it looks for a better BSS, or 0.

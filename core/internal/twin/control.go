@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -141,7 +142,12 @@ func (c *control) record(cmd string) {
 		return
 	case c.bss != nil && p.ap.spec.Basic && slices.Contains(fullCommands, verb):
 		return
+	case strings.HasPrefix(words[1], "tx_queue_"): // which hostapd reads only when it starts
+		return
 	case verb == "SET" && c.bss != nil:
+		if aifs, err := strconv.Atoi(words[2]); err == nil && strings.HasSuffix(words[1], "_aifs") {
+			words[2] = strconv.Itoa(aifs % 16) // as in a beacon
+		}
 		verb, undo = "SET "+words[1], words[2] == c.bss.initial.get(words[1])
 		p.restored = undo
 	case verb == "UPDATE_BEACON": // which only shows what was set

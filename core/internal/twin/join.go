@@ -191,6 +191,9 @@ func (c *Client) request(b *bss) []byte {
 	if c.spec.BTM == LacksBTM {
 		extended[2] = 0
 	}
+	if c.spec.Extended != nil {
+		extended = c.spec.Extended
+	}
 	for _, band := range c.spec.Bands {
 		classes = append(classes, map[model.Band]byte{model.Band2G: 81, model.Band5G: 115, model.Band6G: 131}[band])
 	}

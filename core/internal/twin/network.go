@@ -82,7 +82,7 @@ func parseOptions(lines []string) options {
 // defaults are hostapd's, or OpenWrt's, for what a daemon may set.
 var defaults = options{
 	"wmm_ac_be_aifs": "3", "wmm_ac_be_cwmin": "4", "wmm_ac_be_cwmax": "10",
-	"wmm_ac_bk_aifs": "7", "wmm_ac_bk_cwmin": "4", "wmm_ac_bk_cwmax": "10",
+	"wmm_ac_bk_aifs": "7", "wmm_ac_bk_cwmin": "4", "wmm_ac_bk_cwmax": "10", "tx_queue_data3_cwmax": "1023",
 	"max_num_sta": "2007", "broadcast_deauth": "1", "ext_capa": "00",
 }
 

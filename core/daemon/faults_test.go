@@ -28,7 +28,8 @@ var (
 	perClient = twin.Network{SSID: "per client", Passphrase: passphrase}
 )
 
-// The channel plugin is hurried, so that it acts within minutes.
+// The channel plugin is hurried, so that it acts within minutes, and best effort
+// yields on any busy channel.
 const (
 	eager = `
 config plugin 'channel'
@@ -37,6 +38,8 @@ config plugin 'channel'
 	option hold_min 5
 	option hold_max 15
 	option max_switches 1000
+config plugin 'qos'
+	option uploads 0
 config airtime
 	option ssid 'home'
 	option weight 512

@@ -1,7 +1,7 @@
 // Package qos is the plugin that keeps calls clear on a saturated channel.
 //
 // The monitor finds the calls. This plugin puts them in the voice queue and,
-// while one runs on a busy channel, has best effort yield. What is in force
+// while one runs beside several uploads, has best effort yield. What is in force
 // comes from the snapshot, so a plugin that starts again carries on.
 package qos
 
@@ -20,7 +20,7 @@ const (
 	// penalty is how long a station that sent more than its cap must stay
 	// within it before it may send as voice.
 	penalty model.Seconds = 30
-	// calm is the part of Settings.Busy below which a busy channel has cleared.
+	// calm is the part of Settings.Busy, or Uploads, below which a channel has cleared.
 	calm = 0.6
 	// maxForeign is the share of the time that other networks may use while our
 	// best effort yields. They do not, so beyond it we would only give them our
@@ -33,10 +33,11 @@ const (
 type Plugin struct {
 	settings Settings
 
-	needed map[string]model.Seconds    // by radio: when a call last met a busy channel
-	shared map[string]model.Seconds    // by radio: when others last used more than maxForeign
-	greedy map[model.MAC]model.Seconds // when a caller last sent more than its cap
-	asked  map[string]model.Seconds    // by summary: what we want and have not seen yet
+	needed  map[string]model.Seconds    // by radio: when a call last met a busy channel
+	crowded map[string]model.Seconds    // by radio: when that call last met several uploads
+	shared  map[string]model.Seconds    // by radio: when others last used more than maxForeign
+	greedy  map[model.MAC]model.Seconds // when a caller last sent more than its cap
+	asked   map[string]model.Seconds    // by summary: what we want and have not seen yet
 }
 
 // New returns the plugin with its default settings.
@@ -45,6 +46,7 @@ func New() *Plugin {
 	return &Plugin{
 		settings: defaults,
 		needed:   make(map[string]model.Seconds),
+		crowded:  make(map[string]model.Seconds),
 		shared:   make(map[string]model.Seconds),
 		greedy:   make(map[model.MAC]model.Seconds),
 	}
@@ -62,6 +64,7 @@ func (p *Plugin) Configure(options []option.Value) error {
 // Analyze implements [sdk.Plugin].
 func (p *Plugin) Analyze(s *model.Snapshot) []model.Proposal {
 	maps.DeleteFunc(p.needed, func(_ string, at model.Seconds) bool { return s.Now-at >= p.settings.Hold })
+	maps.DeleteFunc(p.crowded, func(_ string, at model.Seconds) bool { return s.Now-at >= p.settings.Hold })
 	maps.DeleteFunc(p.shared, func(_ string, at model.Seconds) bool { return s.Now-at >= foreignWait })
 	maps.DeleteFunc(p.greedy, func(_ model.MAC, at model.Seconds) bool { return s.Now-at >= penalty })
 
@@ -95,17 +98,24 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 		st := s.Station(c.Station)
 		return st != nil && radio.Carries(st)
 	})
+	uploads, limit := rivalry(s, radio), p.settings.Uploads
+	if inForce.Raised {
+		limit *= calm
+	}
 	if calling && proposal.Value >= proposal.Threshold {
-		p.needed[radio.Name] = s.Now
+		if p.needed[radio.Name] = s.Now; uploads >= limit {
+			p.crowded[radio.Name] = s.Now
+		}
 	}
 
 	_, needed := p.needed[radio.Name]
+	_, crowded := p.crowded[radio.Name]
 	foreign := busy.Or(0) - used.Or(busy.Or(0))
-	if needed && foreign > maxForeign {
+	if crowded && foreign > maxForeign {
 		p.shared[radio.Name] = s.Now
 	}
 	_, shared := p.shared[radio.Name]
-	raise := needed && !shared && p.settings.Adapt
+	raise := crowded && !shared && p.settings.Adapt
 	proposal.Access = &model.Access{Radio: radio.Name}
 	switch {
 	case raise:
@@ -113,12 +123,27 @@ func (p *Plugin) access(s *model.Snapshot, inForce model.RadioAccess) (model.Pro
 		proposal.Reason = "a call runs on a busy channel"
 	case shared:
 		proposal.Reason, proposal.Value, proposal.Threshold = "other networks would take the airtime", foreign, maxForeign
+	case calling && needed:
+		proposal.Reason, proposal.Value, proposal.Threshold = "the uploads have ended", uploads, limit
 	case calling:
 		proposal.Reason = "the channel is no longer busy"
 	default:
 		proposal.Reason = "the calls have ended"
 	}
 	return proposal, raise != inForce.Raised
+}
+
+// rivalry returns the share of the time in which r's stations send, less that of
+// the one that sends most.
+func rivalry(s *model.Snapshot, r *model.Radio) float64 {
+	var sum, most float64
+	for i := range s.Stations {
+		if st := &s.Stations[i]; r.Carries(st) {
+			share := st.RxAirtime().Or(0)
+			sum, most = sum+share, max(most, share)
+		}
+	}
+	return sum - most
 }
 
 // mark decides how one station's calls should be queued.
@@ -143,8 +168,9 @@ func (p *Plugin) mark(s *model.Snapshot, st *model.Station) (model.Proposal, boo
 	_, greedy := p.greedy[st.MAC]
 	_, needed := p.needed[st.Radio]
 	unmarked := slices.ContainsFunc(calls, func(c model.Call) bool { return !slices.Contains(p.settings.VoiceDSCP, c.Up.DSCP) })
+	able := st.Abilities.QoSMap.Or(false)
 
-	mark := &model.Mark{Station: st.MAC, Uplink: p.settings.Uplink && needed && unmarked && measured && !greedy}
+	mark := &model.Mark{Station: st.MAC, Uplink: p.settings.Uplink && able && needed && unmarked && measured && !greedy}
 	for _, c := range calls {
 		mark.Flows = append(mark.Flows, c.Flow)
 	}

@@ -32,7 +32,9 @@ type second struct {
 	foreign float64 // the part of busy that is not ours
 	call    bool
 	dscp    uint8
-	kbps    float64 // that the phone sends
+	kbps    float64   // that the phone sends
+	noMaps  bool      // it did not announce QoS maps
+	uploads []float64 // the airtime in which other stations send; if nil, two have a quarter each
 }
 
 // play runs the plugin for 100 s and lists its proposals, which take effect if act is set.
@@ -49,8 +51,14 @@ func play(t *testing.T, settings string, act bool, at func(now int) second) (log
 		s := &model.Snapshot{
 			Now:      model.Seconds(now),
 			Radios:   []model.Radio{{Name: "phy0", Up: true, Busy: model.Known(state.busy)}},
-			Stations: []model.Station{{MAC: phone, Radio: "phy0", Call: state.call, Traffic: model.Known(model.Traffic{RxBytes: state.kbps * 125, Airtime: model.Known(state.busy - state.foreign)})}},
+			Stations: []model.Station{{MAC: phone, Radio: "phy0", Call: state.call, Abilities: model.Abilities{QoSMap: model.Known(!state.noMaps)}, Traffic: model.Known(model.Traffic{RxBytes: state.kbps * 125, Airtime: model.Known(state.busy - state.foreign)})}},
 			QoS:      model.QoS{Detecting: true, Access: []model.RadioAccess{{Radio: "phy0", Raised: raised}}},
+		}
+		if state.uploads == nil {
+			state.uploads = []float64{0.25, 0.25}
+		}
+		for _, share := range state.uploads {
+			s.Stations = append(s.Stations, model.Station{Radio: "phy0", Traffic: model.Known(model.Traffic{Airtime: model.Known(0.0), RxAirtime: model.Known(share)})})
 		}
 		if call.Up.DSCP = state.dscp; state.call {
 			s.QoS.Calls = []model.Call{call}
@@ -92,6 +100,28 @@ func TestDecisions(t *testing.T) {
 			name: "a phone that marks its call",
 			at:   func(int) second { return second{busy: 0.9, call: true, dscp: 46} },
 			want: []string{"0 access 6 63", "0 mark"},
+		},
+		{
+			name: "a phone without QoS maps",
+			at:   func(int) second { return second{busy: 0.9, call: true, noMaps: true} },
+			want: []string{"0 access 6 63", "0 mark"},
+		},
+		{
+			name: "downloads and a lone upload",
+			at:   func(int) second { return second{busy: 0.9, call: true, uploads: []float64{0.05, 0.6, 0.05}} },
+			want: []string{"0 mark both"},
+		},
+		{
+			name: "downloads, when any load counts", settings: "uploads=0",
+			at:   func(int) second { return second{busy: 0.9, call: true, uploads: []float64{}} },
+			want: []string{"0 access 6 63", "0 mark both"},
+		},
+		{
+			name: "a second upload that wanes and ends",
+			at: func(now int) second {
+				return second{busy: 0.9, call: true, uploads: []float64{0.4, []float64{0, 0.3, 0.15, 0}[min(now/10, 3)]}}
+			},
+			want: []string{"0 mark both", "10 access 6 63", "44 access 0 0"},
 		},
 		{
 			name: "load around the threshold",

@@ -22,10 +22,13 @@ type Settings struct {
 
 	// Adapt gives best effort the parameters Raised while a call runs on a channel
 	// that is in use for the share Busy of the time, and for Hold afterwards.
-	Adapt  bool
-	Raised model.Contention
-	Busy   float64
-	Hold   model.Seconds
+	// The stations must be sending for the share Uploads too, not counting the one
+	// that sends most: downloads and a lone upload cause few collisions.
+	Adapt   bool
+	Uploads float64
+	Raised  model.Contention
+	Busy    float64
+	Hold    model.Seconds
 
 	// Uplink asks the callers on a busy channel to send as voice.
 	Uplink bool
@@ -43,6 +46,7 @@ func (s *Settings) Options() option.Set {
 		option.Func("cw_min", &s.Raised.CWMin, "15, 31, 63, 127 or 255 slots", window(15, 255)),
 		option.Func("cw_max", &s.Raised.CWMax, "63, 127, 255, 511 or 1023 slots", window(63, 1023)),
 		option.Float("busy", &s.Busy, 0.05, 1, "(a share of the time)"),
+		option.Float("uploads", &s.Uploads, 0, 1, "(a share of the time)"),
 		option.Seconds("hold", &s.Hold, 1, 300),
 		option.Bool("uplink", &s.Uplink),
 	}
@@ -56,10 +60,11 @@ func ParseSettings(values []option.Value) (Settings, error) {
 		VoiceCap:  1000,
 		Adapt:     true,
 		// Voice waits 2 slots and draws at most 3 more, so 6 never beats it.
-		Raised: model.Contention{AIFS: 6, CWMin: 63, CWMax: 63},
-		Busy:   0.5,
-		Hold:   15,
-		Uplink: true,
+		Raised:  model.Contention{AIFS: 6, CWMin: 63, CWMax: 63},
+		Busy:    0.5,
+		Uploads: 0.2,
+		Hold:    15,
+		Uplink:  true,
 	}
 	if err := s.Options().Apply(values); err != nil {
 		return Settings{}, err

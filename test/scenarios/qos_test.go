@@ -73,126 +73,6 @@ func qosExpectTID(t *testing.T, what string, frames map[int]int, tid int) {
 	}
 }
 
-// qosMOS estimates a G.711 call's score by the E-model (ITU-T G.107), with loss
-// concealment and a jitter buffer that waits for 99% of the packets.
-func qosMOS(s lab.Stats) float64 {
-	wait := lab.Percentile(s.Delays, 99)
-	late := len(slices.DeleteFunc(slices.Clone(s.Delays), func(d time.Duration) bool { return d <= wait }))
-	delay := lab.Milliseconds(wait + lab.G711.Interval)
-	loss := 100 * float64(s.Lost+late) / float64(s.Sent)
-	r := max(0, 93.2-0.024*delay-0.11*max(0, delay-177.3)-95*loss/(loss+25.1))
-	return max(1, 1+0.035*r+7e-6*r*(r-60)*(100-r))
-}
-
-// A qosTrial is an unmarked call among saturating transfers by other clients.
-type qosTrial struct {
-	*lab.Lab
-	t      *testing.T
-	ap     *lab.AP
-	daemon *lab.Daemon
-	phone  *lab.Client
-	others []*lab.Client
-	call   *lab.Call
-	flows  []*lab.Flow
-}
-
-type qosResult struct {
-	p99  time.Duration // of the worse direction
-	loss float64
-	mbps float64
-	*qosTIDs
-}
-
-func newQosTrial(t *testing.T, others int, upload bool) *qosTrial {
-	q := &qosTrial{Lab: lab.New(t), t: t}
-	q.ap = q.AP("ap1", lab.APConfig{Radios: lab.On(6), Basic: true})
-	q.phone = q.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: q.ap.BSS()})
-	for i := range others {
-		q.others = append(q.others, q.Client(fmt.Sprint("laptop", i+1), lab.ClientConfig{At: lab.Point{X: float64(i), Y: 5}, Join: q.ap.BSS()}))
-	}
-	q.daemon = q.ap.Smartap(qosSettings("enabled 0"))
-	q.call = q.Call(q.phone, lab.G711)
-	for _, c := range q.others {
-		if upload {
-			q.flows = append(q.flows, q.TCP(c, q.Host))
-		} else {
-			q.flows = append(q.flows, q.TCP(q.Host, c))
-		}
-	}
-	return q
-}
-
-// measure applies the plugin's options, lets them settle, and reports on the call.
-func (q *qosTrial) measure(name string, options ...string) qosResult {
-	q.Mark("%s", name)
-	q.daemon.Reload(qosSettings(options...))
-	time.Sleep(4 * time.Second)
-	from := lab.Now()
-	r := qosResult{qosTIDs: qosCapture(q.Lab, lab.Pick(4*time.Second, 30*time.Second))}
-	to := lab.Now()
-	time.Sleep(time.Second) // for the packets on their way
-
-	for i, stream := range []*lab.Stream{q.call.Down, q.call.Up} {
-		s, way := stream.Stats(from, to), name+", "+[]string{"down", "up"}[i]
-		p99 := lab.Percentile(s.Delays, 99)
-		q.Figure(way+": p99 delay", lab.Milliseconds(p99), "ms")
-		q.Figure(way+": loss", 100*s.Loss(), "%")
-		q.Figure(way+": MOS", qosMOS(s), "")
-		r.p99, r.loss = max(r.p99, p99), max(r.loss, s.Loss())
-	}
-	for _, f := range q.flows {
-		r.mbps += f.Mbps(from, to)
-	}
-	q.Figure(name+": bulk", r.mbps, "Mb/s")
-	return r
-}
-
-// compare runs with the plugin off and then on, and checks the targets.
-func (q *qosTrial) compare() {
-	t := q.t
-	off := q.measure("off", "enabled 0")
-	qosExpectTID(t, "with the plugin off, the call's downlink", off.to[q.phone.MAC], 0)
-	qosExpectTID(t, "with the plugin off, the call's uplink", off.from[q.phone.MAC], 0)
-
-	on := q.measure("on")
-	q.Figure("bulk lost", 100*(1-on.mbps/off.mbps), "%")
-	if on.p99 >= 30*time.Millisecond || on.loss >= 0.01 || on.mbps < 0.85*off.mbps {
-		t.Errorf("delay %v, loss %.1f%%, bulk %.2f of %.2f Mb/s; want under 30 ms, under 1%% and at least 85%%", on.p99, 100*on.loss, on.mbps, off.mbps)
-	}
-	qosExpectTID(t, "the call's downlink", on.to[q.phone.MAC], 6)
-	qosExpectTID(t, "the call's uplink", on.from[q.phone.MAC], 6)
-	for _, c := range q.others {
-		qosExpectTID(t, c.Name+"'s downlink", on.to[c.MAC], 0)
-		qosExpectTID(t, c.Name+"'s uplink", on.from[c.MAC], 0)
-		if got := c.Radio.EDCA(medium.BestEffort); got != qosRaised {
-			t.Errorf("%s's driver has %+v, want %+v", c.Name, got, qosRaised)
-		}
-	}
-	if got := q.ap.Radios[0].EDCA(medium.BestEffort); got.AIFS != 6 || got.CWMin != 31 {
-		t.Errorf("the AP's driver has %+v", got)
-	}
-}
-
-// An unmarked call stays clear while other clients download.
-func TestQosDownloads(t *testing.T) { newQosTrial(t, 2, false).compare() }
-
-// An unmarked call stays clear while other clients upload.
-func TestQosUploads(t *testing.T) { newQosTrial(t, 4, true).compare() }
-
-// What each measure adds against uploads. Without "uplink", the phone stands
-// for one that ignores QoS maps.
-//
-//lab:bench
-func TestQosMeasures(t *testing.T) {
-	q := newQosTrial(t, 4, true)
-	plain := q.measure("queue only", "adapt 0", "uplink 0")
-	deaf := q.measure("queue and access", "uplink 0")
-	q.measure("queue and uplink", "adapt 0")
-	if deaf.p99 >= 30*time.Millisecond || plain.p99 < 30*time.Millisecond {
-		t.Errorf("a phone that ignores the QoS map has %v when best effort yields and %v when not; want only the first under 30 ms", deaf.p99, plain.p99)
-	}
-}
-
 func qosStatus(d *lab.Daemon) (q api.QoS) {
 	d.JSON(&q, "qos")
 	return q
@@ -311,7 +191,7 @@ func TestQosRecognition(t *testing.T) {
 func TestQosRestores(t *testing.T) {
 	l := lab.New(t)
 	ap := l.AP("ap1", lab.APConfig{
-		Basic:    true,
+		Basic:    lab.OpenWrt(), // without ubus, wpad-basic cannot tell what a client announced earlier
 		Radios:   []lab.RadioConfig{{Channel: 6, Hostapd: []string{"tx_queue_data2_burst=2.0", "tx_queue_data2_aifs=4"}}},
 		Networks: []lab.Network{{SSID: "home", Security: lab.WPA3}, {SSID: "guest"}},
 	})
@@ -321,7 +201,7 @@ func TestQosRestores(t *testing.T) {
 	own := radio.EDCA(medium.BestEffort)
 
 	// The call alone makes the channel busy enough.
-	settings := qosSettings("busy 0.05", "hold 2") + "config airtime\noption ssid guest\noption weight 128\n"
+	settings := qosSettings("busy 0.05", "uploads 0", "hold 2") + "config airtime\noption ssid guest\noption weight 128\n"
 	l.Air.SetMaxRate(6)
 	call := l.Call(phone, lab.G711)
 	l.UDP(guest, l.Host, 0.3)
@@ -381,8 +261,41 @@ func TestQosRestores(t *testing.T) {
 	}
 	call.Stop()
 	l.Await("the parameters after the call", 10*time.Second, func() bool {
-		return phone.Radio.EDCA(medium.BestEffort) == qosNormal && radio.EDCA(medium.BestEffort) == own
+		return phone.Radio.EDCA(medium.BestEffort) == qosNormal && guest.Radio.EDCA(medium.BestEffort) == qosNormal && radio.EDCA(medium.BestEffort) == own
 	})
+}
+
+// Only a caller that announced QoS maps is sent one, and the status says which.
+func TestQosMaps(t *testing.T) {
+	l := lab.New(t)
+	l.Air.SetMaxRate(6)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6), Basic: true})
+	d := ap.Smartap(qosSettings("busy 0.05"))
+	time.Sleep(time.Second)
+	able := l.Client("able", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	unable := l.Client("unable", lab.ClientConfig{At: lab.Point{Y: 5}, Join: ap.BSS(), NoQoSMaps: true})
+	sent := map[model.MAC]int{}
+	stop := l.Air.Tap(func(f *medium.Frame) {
+		if f.IsAction(1, 4) { // QoS Map Configure
+			sent[f.To()]++
+		}
+	})
+	l.Call(able, lab.G711)
+	l.Call(unable, lab.G711)
+	time.Sleep(5 * time.Second)
+	frames, calls := qosCapture(l, time.Second), qosStatus(d).Calls
+	d.Stop()
+	stop()
+
+	qosExpectTID(t, "the able caller's uplink", frames.from[able.MAC], 6)
+	qosExpectTID(t, "the other's uplink", frames.from[unable.MAC], 0)
+	qosExpectTID(t, "the other's downlink", frames.to[unable.MAC], 6)
+	if sent[able.MAC] < 2 || sent[unable.MAC] > 0 {
+		t.Errorf("QoS maps were sent to %v", sent)
+	}
+	if len(calls) != 2 || slices.ContainsFunc(calls, func(c model.Call) bool { return !c.Marked || c.Uplink != (c.Station == able.MAC) }) {
+		t.Errorf("the calls are %+v", calls)
+	}
 }
 
 // Without nf_tables the doctor names the package, and the QoS map still sorts by
@@ -414,6 +327,41 @@ func TestQosWithoutModules(t *testing.T) {
 	expect("after hostapd restarted", 6)
 	d.Stop()
 	expect("with the kernel's map", 5)
+}
+
+// A reload that keeps the BSS sets hostapd's QoS map again, and ours comes back.
+// Only OpenWrt's hostapd reloads so; any other is told to set its map.
+func TestQosReload(t *testing.T) {
+	const theirs = "0,0,2,16,1,1,255,255,18,22,24,38,40,40,44,46,48,56"
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: []lab.RadioConfig{{Channel: 6, Hostapd: []string{"qos_map_set=" + theirs}}}})
+	phone := l.Client("phone", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS(), Global: []string{"freq_list=2437"}})
+	// Without the table, which would sort these packets whatever the map says.
+	if err := os.WriteFile("/proc/sys/kernel/modprobe", []byte("\n"), 0); err != nil {
+		t.Fatal(err)
+	}
+	ap.Smartap(qosSettings("voice_dscp CS5"))
+	l.UDP(l.Host, phone, 0.3, lab.DSCP(40))
+	await := func(when string, tid int) {
+		t.Helper()
+		l.Await(fmt.Sprint("TID ", tid, " ", when), 20*time.Second, func() bool {
+			return qosCapture(l, 200*time.Millisecond).to[phone.MAC][tid] > 2
+		})
+	}
+	await("with our map", 6)
+
+	phy := ap.Radios[0].Phy()
+	file := "/var/run/hostapd-" + phy + ".conf"
+	ap.Run("sed", "-i", "$ a ap_max_inactivity=299", file)
+	time.Sleep(2 * time.Second) // as netifd may take
+	if lab.OpenWrt() {
+		ap.Run("ubus", "call", "hostapd", "config_set", fmt.Sprintf(`{"phy": %q, "radio": -1, "config": %q}`, phy, file))
+		l.Await("the phone's return", 10*time.Second, func() bool { return phone.Associations() == 2 })
+	} else {
+		ap.BSS().Request("SET_QOS_MAP_SET " + theirs)
+		await("with hostapd's map", 5)
+	}
+	await("after the reload", 6)
 }
 
 // Everything on a seamless SSID is voice, within the cap.

@@ -195,7 +195,7 @@ function seamless(map, status) {
 function qos(map) {
 	const s = single(map, 'plugin', 'qos', _('Calls'), _('Recognises calls and sends them ahead of other traffic.'));
 	flag(s, 'enabled', _('Enabled'), '', true);
-	flag(s, 'adapt', _('Make room for calls'), _('On a busy channel, other traffic waits a little longer during a call.'), true);
+	flag(s, 'adapt', _('Make room for calls'), _('When several devices upload during a call, other traffic waits a little longer.'), true);
 	flag(s, 'uplink', _('Ask callers to send as voice'), _('Stations that support it then favour their side of the call too.'), true);
 	number(s, 'voice_cap', _('Voice per station'), _('In kbit/s. Beyond this, traffic marked as voice goes as best effort.'), [128, 1000, 100000]);
 }

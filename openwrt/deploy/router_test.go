@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -54,6 +55,10 @@ func (h *home) on(name, command string) string {
 	return h.shell(`nsenter -m -r -t "$(cat %s.pid)" /bin/sh -c 'PATH=/usr/sbin:/usr/bin:/bin; cd /; %s'`, name, strings.ReplaceAll(command, "'", `'\''`))
 }
 
+// named holds the addresses given out. The kernel may offer one again before its
+// router listens.
+var named sync.Map
+
 // name gives ssh a name for a port of the loopback that nothing listens on.
 func (h *home) name(name string) (address string) {
 	h.t.Helper()
@@ -62,6 +67,9 @@ func (h *home) name(name string) (address string) {
 		h.t.Fatal(err)
 	}
 	defer l.Close()
+	if _, again := named.LoadOrStore(l.Addr().String(), true); again {
+		return h.name(name)
+	}
 	h.shell(`printf 'Host %s\nPort %d\n' >>config`, name, l.Addr().(*net.TCPAddr).Port)
 	return l.Addr().String()
 }
@@ -123,6 +131,9 @@ func (h *home) router(s spec) {
 		case <-ended:
 			h.t.Fatalf("%s did not boot:\n%s", s.name, &log)
 		case <-time.After(100 * time.Millisecond):
+		}
+		if _, err := os.Stat(fmt.Sprintf("/proc/%d/root/etc/openwrt_release", cmd.Process.Pid)); err != nil {
+			continue
 		}
 		if c, err := net.Dial("tcp", address); err == nil {
 			c.Close()

@@ -14,8 +14,8 @@ const gcPercent = 25
 // in this process and in those that it starts. The runtime has taken its first
 // pieces before main, so if that has happened the program starts afresh.
 func refuseHugePages() error {
-	if refused, _ := unix.PrctlRetInt(unix.PR_GET_THP_DISABLE, 0, 0, 0, 0); refused != 0 {
-		return nil
+	if refused, err := unix.PrctlRetInt(unix.PR_GET_THP_DISABLE, 0, 0, 0, 0); err != nil || refused != 0 {
+		return err
 	}
 	if err := unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0); err != nil {
 		return err

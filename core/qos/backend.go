@@ -3,6 +3,7 @@ package qos
 import (
 	"context"
 	"os"
+	"slices"
 	"time"
 
 	"smartap/core/internal/nft"
@@ -22,7 +23,7 @@ type backend interface {
 	// tell sends commands to the hostapd of a BSS.
 	tell(ctx context.Context, iface string, commands []string) error
 	// recount makes the stations of a BSS notice that hostapd announces e.
-	recount(ctx context.Context, iface string, e edca) error
+	recount(ctx context.Context, p place, e edca) error
 	// started returns a value that changes when that hostapd restarts.
 	started(iface string) int
 	baseline(device string) baseline
@@ -73,8 +74,17 @@ func (l live) tell(ctx context.Context, iface string, commands []string) error {
 	return l.Do(ctx, iface, commands...)
 }
 
-func (l live) recount(ctx context.Context, iface string, e edca) error {
-	return l.Recount(ctx, iface, e[1].stations.AIFS, e[1].ap.CWMax)
+func (l live) recount(ctx context.Context, p place, e edca) error {
+	var ifi nl80211.Interface
+	if err := l.kernel(func(c *nl80211.Client) (err error) { ifi, err = c.Interface(p.Ifindex); return err }); err != nil {
+		return err
+	}
+	// It would start a BSS that hostapd has stopped, as a repeater's is while it looks for its uplink.
+	_, id := system.SplitLink(p.Iface)
+	if ifi.Channel.Freq == 0 && !slices.ContainsFunc(ifi.Links, func(l nl80211.Link) bool { return model.Known(l.ID) == id && l.Channel.Freq != 0 }) {
+		return nil
+	}
+	return l.Recount(ctx, p.Iface, e[1].stations.AIFS, e[1].ap.CWMax)
 }
 
 func (l live) started(iface string) int {

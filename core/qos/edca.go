@@ -39,7 +39,7 @@ func (e edca) announce(ctx context.Context, sys backend, p place, first bool) er
 	if err := sys.tell(ctx, p.Iface, e.commands()); err != nil || first && p.Iface == p.device() {
 		return err
 	}
-	return sys.recount(ctx, p.Iface, e)
+	return sys.recount(ctx, p, e)
 }
 
 // commands returns what gives hostapd e. The first mends a recount that a crash cut short.

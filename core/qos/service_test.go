@@ -106,8 +106,8 @@ func (f *fakeBackend) started(string) (n int) {
 	return n
 }
 
-func (f *fakeBackend) recount(_ context.Context, iface string, e edca) error {
-	f.with(func() { f.recounts = append(f.recounts, fmt.Sprint(iface, " ", e[1].stations.AIFS)) })
+func (f *fakeBackend) recount(_ context.Context, p place, e edca) error {
+	f.with(func() { f.recounts = append(f.recounts, fmt.Sprint(p.Iface, " ", e[1].stations.AIFS)) })
 	return nil
 }
 

@@ -298,6 +298,26 @@ func TestQosMaps(t *testing.T) {
 	}
 }
 
+// A station with half the weight gets half the airtime of another.
+//
+//lab:full
+func TestQosWeights(t *testing.T) {
+	l := lab.New(t)
+	ap := l.AP("ap1", lab.APConfig{Radios: lab.On(6), Networks: []lab.Network{{SSID: "home"}, {SSID: "guest"}}})
+	laptop := l.Client("laptop", lab.ClientConfig{At: lab.Point{X: 5}, Join: ap.BSS()})
+	guest := l.Client("guest", lab.ClientConfig{At: lab.Point{Y: 5}, Join: ap.Radios[0].BSSs[1]})
+	ap.Smartap(qosSettings() + "config airtime\noption ssid guest\noption weight 128\n")
+	time.Sleep(2 * time.Second)
+	l.UDP(l.Host, laptop, 8)
+	l.UDP(l.Host, guest, 8)
+	time.Sleep(time.Second)
+	to := qosCapture(l, 2*time.Second).to
+	share := float64(to[guest.MAC][0]) / float64(to[guest.MAC][0]+to[laptop.MAC][0])
+	if l.Figure("the guest's share", 100*share, "%"); !(share > 0.3 && share < 0.37) {
+		t.Error("want a third")
+	}
+}
+
 // Without nf_tables the doctor names the package, and the QoS map still sorts by
 // DSCP: also after hostapd has restarted, and no longer once the daemon stops.
 //

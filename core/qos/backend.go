@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"smartap/core/internal/conf"
 	"smartap/core/internal/nft"
 	"smartap/core/internal/system"
 	"smartap/core/model"
@@ -92,7 +93,9 @@ func (l live) started(iface string) int {
 	return b.Epoch
 }
 
-func (l live) baseline(device string) baseline { return findBaseline(l.Paths().HostapdDir, device) }
+func (l live) baseline(device string) baseline {
+	return baselineOf(conf.Read(l.Paths().HostapdDir)[device])
+}
 
 func (live) written(b baseline) int64 {
 	info, err := os.Stat(b.path)

@@ -1,19 +1,13 @@
 package qos
 
 import (
-	"bufio"
-	"io"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 
+	"smartap/core/internal/conf"
 	"smartap/core/model"
 	"smartap/core/nl80211"
 )
-
-// maxConfig bounds what is read of one configuration file.
-const maxConfig = 1 << 20
 
 // A baseline is what hostapd sets up for a BSS, and so what we go back to.
 // Neither hostapd nor the kernel will tell, so it comes from hostapd's file.
@@ -51,55 +45,14 @@ func defaultBaseline() baseline {
 	return b
 }
 
-// findBaseline looks for device in the files that OpenWrt writes beside the
-// folder of hostapd's sockets.
-func findBaseline(hostapdDir, device string) baseline {
-	paths, _ := filepath.Glob(filepath.Join(filepath.Dir(filepath.Clean(hostapdDir)), "hostapd-*.conf"))
-	for _, path := range paths {
-		f, err := os.Open(path)
-		if err != nil {
-			continue
-		}
-		b := parseBaseline(f, device)
-		_ = f.Close()
-		if b.found {
-			b.path = path
-			return b
-		}
-	}
-	return defaultBaseline()
-}
-
-// parseBaseline reads one radio's configuration. It holds passphrases, so
-// nothing of it is kept or quoted but the numbers that we need.
-func parseBaseline(r io.Reader, device string) baseline {
+// baselineOf takes the numbers that we need from a BSS's file, if it has one.
+func baselineOf(bss conf.BSS) baseline {
 	b := defaultBaseline()
-	// Options before the first "bss" are the first BSS's, even above "interface".
-	var name string
-	var qos qosMap
-	endBSS := func() {
-		if name == device {
-			b.found, b.qosMap = true, qos
-		}
+	b.found, b.path, b.first = bss.Options != nil, bss.Path, bss.Get("interface") != ""
+	b.qosMap, b.weights = parseMap(bss.Get("qos_map_set")), bss.File.Number("airtime_mode").Value != 0
+	for _, o := range bss.File {
+		b.set(strings.Replace(o.Name, "wme_ac_", "wmm_ac_", 1), strings.TrimSpace(o.Value))
 	}
-	lines := bufio.NewScanner(io.LimitReader(r, maxConfig))
-	lines.Buffer(nil, maxConfig)
-	for lines.Scan() {
-		switch key, value, _ := strings.Cut(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")), "="); key {
-		case "interface":
-			name, b.first = value, value == device
-		case "bss":
-			endBSS()
-			name, qos = value, nil
-		case "qos_map_set":
-			qos = parseMap(value)
-		case "airtime_mode":
-			b.weights = value != "0"
-		default:
-			b.set(strings.Replace(key, "wme_ac_", "wmm_ac_", 1), value)
-		}
-	}
-	endBSS()
 	return b
 }
 

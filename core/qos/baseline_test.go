@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"smartap/core/internal/conf"
 	"smartap/core/model"
 )
 
@@ -39,11 +40,11 @@ func TestBaseline(t *testing.T) {
 			}
 		}
 		for device, m := range map[string]qosMap{"phy0-ap0": defaultMap, "phy0-ap1": nil} {
-			if b := findBaseline(dir+"/hostapd/", device); !b.found || b.first != (device == "phy0-ap0") || b.edca != want.edca || !slices.Equal(b.qosMap, m) {
+			if b := baselineOf(conf.Read(dir + "/hostapd/")[device]); !b.found || b.first != (device == "phy0-ap0") || b.edca != want.edca || !slices.Equal(b.qosMap, m) {
 				t.Errorf("%s, %s: got %+v, want %+v with the map %v", name, device, b, want, m)
 			}
 		}
-		if b := findBaseline(dir+"/hostapd", "phy0-ap2"); b.found || b.edca != defaultBaseline().edca {
+		if b := baselineOf(conf.Read(dir + "/hostapd")["phy0-ap2"]); b.found || b.edca != defaultBaseline().edca {
 			t.Errorf("%s: an unknown interface got %+v", name, b)
 		}
 	}
@@ -69,7 +70,7 @@ func FuzzBaseline(f *testing.F) {
 	f.Add(hostapdConf)
 	f.Add("interface=phy0-ap0\nwmm_ac_be_cwmin=NaN\nqos_map_set=" + strings.Repeat("1,1,", 28) + "1,1")
 	f.Fuzz(func(t *testing.T, text string) {
-		b := parseBaseline(strings.NewReader(text), "phy0-ap0")
+		b := baselineOf(conf.Parse(text)["phy0-ap0"])
 		if m := b.qosMap.with(model.Voice, []uint8{0, 46, 0}); len(m)%2 != 0 || len(m) > 58 || m[0] != 0 || m[1] != 6 {
 			t.Errorf("bad map %v", m)
 		}

@@ -57,6 +57,7 @@ type BSS struct {
 	Options
 	// File is the whole file, since hostapd takes a radio's options from any part.
 	File    Options
+	Path    string
 	Written time.Time
 }
 
@@ -77,7 +78,7 @@ func read(pattern string) map[string]BSS {
 	for _, path := range paths {
 		text, written, _ := ReadFile(path) // its BSSs are then unknown
 		for iface, b := range Parse(text) {
-			if b.Written = written; !all[iface].Written.After(written) {
+			if b.Path, b.Written = path, written; !all[iface].Written.After(written) {
 				all[iface] = b
 			}
 		}

@@ -20,7 +20,8 @@ type mobilityPart struct{ steerer *steer.Steerer }
 
 func (d *Daemon) wireMobility() {
 	d.steerer = steer.New(steer.Config{
-		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, Reported: d.neighbors.Reported, ESS: d.ess,
+		Clock: d.clock, Loop: d.loop, Node: d.node, Radios: steeringRadios{d}, ESS: d.ess,
+		Reported: d.neighbors.Reported, Moving: d.monitor.Excuse,
 	})
 	d.steerer.SetSeamless(d.mover)
 	d.onReload(func(c *config.Config) { d.steerer.Configure(c.Mobility.Limits, c.Main.Mode == config.Observe) })

@@ -185,6 +185,15 @@ func (m *Monitor) Look(ctx context.Context, l model.Look, origin string) (string
 	return fmt.Sprintf("%d looks", len(l.Freqs)), nil
 }
 
+// Excuse says that a station is being sent away, and so is not lost to a look.
+func (m *Monitor) Excuse(station model.MAC) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, a := range m.air {
+		a.Excuse(station)
+	}
+}
+
 // CannotLook says why r would not look even for the operator, or returns "".
 func (m *Monitor) CannotLook(r *model.Radio) (why string) {
 	m.withAir(r.Name, func(a *radioAir) { why = a.Unable(r) })

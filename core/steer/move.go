@@ -59,6 +59,9 @@ func (s *Steerer) move(ctx context.Context, snap *model.Snapshot, e model.Event)
 		m.client.move = nil
 	}()
 
+	if s.cfg.Moving != nil {
+		s.cfg.Moving(m.station.MAC)
+	}
 	if m.seamless == nil {
 		return s.steer(ctx, m)
 	}
@@ -90,7 +93,7 @@ func (s *Steerer) begin(snap *model.Snapshot, e model.Event) (*move, error) {
 		route: r, snap: snap, ifindex: snap.BSS(r.station.Iface).Ifindex, policy: e.Move.Policy, operator: e.Origin == model.Operator, token: s.token,
 		arrivals: make(chan model.Target, 1), answers: make(chan wnm.BTMStatus, 1), lost: make(chan struct{}, 1),
 	}
-	if s.seamless != nil && s.seamless.Handles(r.station.SSID) { // if it cannot, it says why
+	if s.seamless != nil && s.seamless.Handles(r.station.SSID) && r.targets[0].Peer != snap.Name { // if it cannot, it says why
 		m.seamless = s.seamless
 	}
 	r.client.move, m.before = m, r.client.history

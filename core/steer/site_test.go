@@ -61,6 +61,7 @@ type phone struct {
 	reported     []model.MAC // to a neighbour cache
 	rejoins      *bss        // after a disconnection; by default the second AP
 	remindedAt   *ap
+	excused      bool // the monitor was told of a move
 }
 
 var phoneMAC = model.MAC{2, 1, 2, 3, 4, 5}
@@ -133,7 +134,7 @@ func (s *site) start(options ...string) {
 		a.loop = loop.New(clock, func() *model.Snapshot { return a.snapshot(clock()) })
 		a.Steerer = New(Config{Clock: clock, Loop: a.loop, Node: a.host.Node, Radios: a, ESS: a.ess, Reported: func(bssid model.MAC, _ model.Channel, _ int) {
 			s.with(func(p *phone) { p.reported = append(p.reported, bssid) })
-		}})
+		}, Moving: func(model.MAC) { s.with(func(p *phone) { p.excused = true }) }})
 		a.Configure(settings.Limits, false)
 		if a.analyze == nil {
 			a.analyze = mobility.New().Analyze // which knows of no exclusions

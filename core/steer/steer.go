@@ -58,8 +58,8 @@ type ESS interface {
 	Failure(ctx context.Context, station model.MAC, to model.Target) string
 }
 
-// Config is what a [Steerer] is made of. Every field is required but ESS, without
-// which each target is taken at its word.
+// Config is what a [Steerer] is made of. Every field is required but Moving, and
+// ESS, without which each target is taken at its word.
 type Config struct {
 	Clock  model.Clock
 	Loop   *loop.Loop
@@ -68,6 +68,8 @@ type Config struct {
 	ESS    ESS
 	// Reported is told of each peer's BSS that a station reports, and must not block.
 	Reported func(bssid model.MAC, ch model.Channel, dBm int)
+	// Moving is told of each station before it is moved.
+	Moving func(model.MAC)
 }
 
 // A Steerer carries out [model.Listen] and [model.Move]. Its methods are safe

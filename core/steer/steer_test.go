@@ -62,8 +62,8 @@ func TestWaysOfHearing(t *testing.T) {
 			if p.at.ap != best || len(p.requests) != 1 || (p.beaconAsks > 0) == tt.phone.noMeasurement {
 				t.Fatalf("at %s after %d requests and %d beacon requests", p.at.Peer, len(p.requests), p.beaconAsks)
 			}
-			if p.remindedAt != best {
-				t.Error("its ARP cache did not follow it")
+			if p.remindedAt != best || !p.excused {
+				t.Error("its ARP cache did not follow it, or the monitor was not told")
 			}
 			if slices.Contains(p.reported, p.at.BSSID) == tt.phone.noMeasurement {
 				t.Errorf("the neighbour cache was told of %v", p.reported)
@@ -451,6 +451,14 @@ func TestSeamless(t *testing.T) {
 			}
 		})
 	}
+	simulate(t, "between our own radios it is not tried", func(t *testing.T, s *site) {
+		a := s.add(2412, -50)
+		a.radio(5180, -85)
+		s.start()
+		a.SetSeamless(mover{errors.New("no such peer")})
+		s.after(2 * time.Second)
+		wantEvent(t, a.order(phoneMAC, "ap1"), model.Done, "802.11v request; arrived")
+	})
 }
 
 func TestDeadPeerIsNoCandidate(t *testing.T) {

@@ -97,6 +97,11 @@ func (a *absences) watchClients(s *model.Snapshot, r *model.Radio) {
 	}
 }
 
+// Excuse keeps the last look from being blamed if mac goes, as it is being sent away.
+func (a *Radio) Excuse(mac model.MAC) {
+	a.witnesses = slices.DeleteFunc(a.witnesses, func(c client) bool { return c.mac == mac })
+}
+
 // lastDay returns the number of absences in the 24 hours before now.
 func (a *absences) lastDay(now model.Seconds) int {
 	i, _ := slices.BinarySearch(a.left, now-day)

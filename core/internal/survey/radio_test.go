@@ -428,6 +428,18 @@ func TestLosingAClientStopsTheLooks(t *testing.T) {
 	}
 }
 
+func TestAClientThatWeSendAwayIsNotLost(t *testing.T) {
+	r := newRig(driver.MT7915)
+	for looks := 0; looks == 0; {
+		looks = r.run(2)
+	}
+	r.Excuse(r.snap.Stations[0].MAC)
+	r.snap.Stations[0].Connected.Value = -r.step
+	if r.run(blameFor); r.Trouble() != "" {
+		t.Error(r.Trouble())
+	}
+}
+
 func TestMemoryIsBounded(t *testing.T) {
 	r := newRig(driver.MT7915)
 	for i := range 2000 {

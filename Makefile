@@ -18,7 +18,7 @@ APIDIFF := $(CACHE)/apidiff-$(APIDIFF_VERSION)/apidiff
 RELEASE := 0887f28
 RELEASED := $(CACHE)/release-$(RELEASE)
 
-.PHONY: build demo lab faults test test-unit test-lab test-release lint vet bench bench-host bench-lab clean
+.PHONY: build demo lab figures faults test test-unit test-lab test-release lint vet bench bench-host bench-lab clean
 
 build:
 	$(GO_BUILD) -o build/ ./cmd/smartapd ./cmd/smartap
@@ -32,6 +32,10 @@ demo:
 # Every scenario in full, or those named: make lab SCENARIO=name
 lab:
 	$(LAB) $(SCENARIO)
+
+# The README's table, each row on five seeds. The guest runs what a router would: the same compiler flags as the packages.
+figures:
+	GOFLAGS='$(SMARTAP_GCFLAGS)' $(LAB) -table $(SCENARIO)
 
 # Three whole daemons on the twin, through 1,000 random faults: make faults SEED=2
 SEED ?= 1

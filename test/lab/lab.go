@@ -56,15 +56,11 @@ func init() { runtime.LockOSThread() }
 // folder of results.
 func New(t testing.TB) *Lab {
 	t.Helper()
-	seed, err := strconv.ParseUint(os.Getenv("SMARTAP_LAB_SEED"), 10, 64)
-	if err != nil {
-		t.Skip("scenarios run in the lab's guest: use make lab")
-	}
-	_, subtest, _ := strings.Cut(t.Name(), "/")
-	l := &Lab{Seed: seed, t: t, dir: filepath.Join("/out", subtest)}
+	l := &Lab{Seed: seed(t), t: t, dir: resultDir(t)}
 	l.must(os.MkdirAll(l.dir, 0o755))
 	l.must(realTime())
-	l.Air, err = medium.Open(seed)
+	var err error
+	l.Air, err = medium.Open(l.Seed)
 	l.must(err)
 	t.Cleanup(func() {
 		if err := l.Air.Close(); err != nil {
@@ -82,6 +78,22 @@ func New(t testing.TB) *Lab {
 	// keep TCP from filling an AP's queue. netem cuts that tie, as a cable does.
 	l.Host.Run("tc", "qdisc", "add", "dev", "eth0", "root", "netem", "delay", "1us")
 	return l
+}
+
+const seedVariable = "SMARTAP_LAB_SEED"
+
+func seed(t testing.TB) uint64 {
+	t.Helper()
+	n, err := strconv.ParseUint(os.Getenv(seedVariable), 10, 64)
+	if err != nil {
+		t.Skip("scenarios run in the lab's guest: use make lab")
+	}
+	return n
+}
+
+func resultDir(t testing.TB) string {
+	_, subtest, _ := strings.Cut(t.Name(), "/")
+	return filepath.Join("/out", subtest)
 }
 
 // country is the one whose rules the guest's kernel follows.

@@ -21,6 +21,17 @@ type report struct {
 	marks   []plot.Mark
 }
 
+const figuresFile = "figures.json"
+
+// results is what figuresFile holds.
+type results struct {
+	Scenario string   `json:"scenario"`
+	Seed     uint64   `json:"seed"`
+	Quick    bool     `json:"quick"`
+	Passed   bool     `json:"passed"`
+	Figures  []figure `json:"figures"`
+}
+
 type figure struct {
 	Name  string   `json:"name"`
 	Value *float64 `json:"value"` // null if it is not a number
@@ -98,15 +109,9 @@ func (l *Lab) writeReport() {
 	r := &l.report
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	data, err := json.MarshalIndent(struct {
-		Scenario string   `json:"scenario"`
-		Seed     uint64   `json:"seed"`
-		Quick    bool     `json:"quick"`
-		Passed   bool     `json:"passed"`
-		Figures  []figure `json:"figures"`
-	}{l.t.Name(), l.Seed, Pick(true, false), !l.t.Failed(), r.figures}, "", "\t")
+	data, err := json.MarshalIndent(results{l.t.Name(), l.Seed, Pick(true, false), !l.t.Failed(), r.figures}, "", "\t")
 	l.must(err)
-	l.Save("figures.json", append(data, '\n'))
+	l.Save(figuresFile, append(data, '\n'))
 	for i := range r.panels {
 		r.panels[i].Marks = r.marks
 	}

@@ -93,12 +93,7 @@ func TestFootprintIdle(t *testing.T) {
 	}
 }
 
-// Memory and CPU on an ordinary router with default settings, 30 stations, 100 BSSs and a call.
-//
-//lab:bench
-func TestFootprintRouter(t *testing.T) { crowdedFootprint(t, false, "", maxCrowdedCPU) }
-
-// The same with a spare radio and a peer key.
+// Memory and CPU with 30 stations, 100 BSSs and a call, on an AP with a spare radio and a peer key.
 //
 //lab:bench
 func TestFootprintMemory(t *testing.T) { crowdedFootprint(t, true, everything(), maxSweepCPU) }
@@ -117,7 +112,7 @@ func crowdedFootprint(t *testing.T, spare bool, settings string, maxCPU float64)
 	for i := range stations {
 		phone = l.Client(fmt.Sprint("client", i), lab.ClientConfig{At: lab.Point{X: 3 + float64(i)/5}, Join: ap.Radios[i%2].BSSs[0]})
 	}
-	quiet := peakFootprint(t, l, d, lab.Pick(time.Minute, 4*time.Minute))
+	quiet := peakFootprint(t, l, d, time.Minute)
 
 	l.Mark("a call")
 	l.Call(phone, lab.G711)

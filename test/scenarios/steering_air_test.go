@@ -3,10 +3,6 @@
 package scenarios
 
 import (
-	"fmt"
-	"os"
-	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -26,46 +22,28 @@ func TestLabIwd(t *testing.T) {
 
 // roughWalk is the walk as a home would have it: no spare radios, wpad-basic, 4 dB
 // of fading, and receivers that are each 6 dB out.
-func roughWalk(t *testing.T, on bool, kind lab.Kind, networks []lab.Network) walk {
-	f := newSteeringFloor(t, on)
+func roughWalk(f *steeringFloor, kind lab.Kind, networks []lab.Network) {
 	for i, offset := range []float64{+6, -6, +6} {
 		f.ap(walkSpacing*float64(i), lab.APConfig{Basic: true, Networks: networks}, 1+5*i).Radios[0].SetOffset(offset)
 	}
 	f.start("")
 	phone := f.Client("phone", lab.ClientConfig{Kind: kind, At: lab.Point{Y: 2}, Join: f.aps[0].BSS()})
 	phone.Fade(4)
-	w := f.walk(phone)
+	f.walk(phone)
 	f.moves(model.PolicyRoaming) // for the timeline
-	return w
 }
 
 // roughWalks makes that walk on five seeds, with smartap off and then on. The
-// median run must be well served for a part of the time, and have no gap so long.
-func roughWalks(t *testing.T, kind lab.Kind, networks []lab.Network, served float64, gap time.Duration) {
-	first, _ := strconv.ParseUint(os.Getenv("SMARTAP_LAB_SEED"), 10, 64)
-	seeds := lab.Pick[uint64](1, 5)
+// median run must be well served for so many percent, and have no gap of so many ms.
+func roughWalks(t *testing.T, kind lab.Kind, networks []lab.Network, served, gap float64) {
+	s := lab.Seeds(t, func(t *testing.T) {
+		steeringBeside(t, func(_ *testing.T, f *steeringFloor) { roughWalk(f, kind, networks) })
+	})
 	for _, state := range []string{"off", "on"} {
-		t.Run(state, func(t *testing.T) {
-			var parts []float64
-			var gaps []time.Duration
-			for seed := first; seed < first+seeds; seed++ {
-				t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-					t.Setenv("SMARTAP_LAB_SEED", fmt.Sprint(seed))
-					w := roughWalk(t, state == "on", kind, networks)
-					parts, gaps = append(parts, w.served), append(gaps, w.gap)
-				})
-			}
-			if len(parts) == 0 {
-				return
-			}
-			slices.Sort(parts)
-			slices.Sort(gaps)
-			part, longest := parts[len(parts)/2], gaps[len(gaps)/2]
-			t.Logf("the median run is well served %.0f%% of the time, and has a gap of %v", 100*part, longest.Round(time.Millisecond))
-			if state == "on" && (part < served || longest >= gap) {
-				t.Errorf("want %.0f%%, and less than %v", 100*served, gap)
-			}
-		})
+		t.Logf("%s: well served %s, longest gap %s", state, s.Spread(state+"/well served", "%"), s.Spread(state+"/longest gap", " ms"))
+	}
+	if s.Median("on/well served") < served || s.Median("on/longest gap") >= gap {
+		t.Errorf("want %v%%, and less than %v ms", served, gap)
 	}
 }
 
@@ -73,14 +51,14 @@ func roughWalks(t *testing.T, kind lab.Kind, networks []lab.Network, served floa
 //
 //lab:full
 func TestSteerRoughSticky(t *testing.T) {
-	roughWalks(t, lab.Sticky, steeringHome(lab.WPA2), 0.85, 150*time.Millisecond)
+	roughWalks(t, lab.Sticky, steeringHome(lab.WPA2), 85, 150)
 }
 
 // The rough walk with a wpa_supplicant that roams by itself.
 //
 //lab:full
 func TestSteerRoughRoaming(t *testing.T) {
-	roughWalks(t, lab.Roaming, steeringHome(lab.WPA2), 0.85, 150*time.Millisecond)
+	roughWalks(t, lab.Roaming, steeringHome(lab.WPA2), 85, 150)
 }
 
 // The rough walk with iwd. It answers any request with a scan of the target's
@@ -88,7 +66,7 @@ func TestSteerRoughRoaming(t *testing.T) {
 //
 //lab:full
 func TestSteerRoughIwd(t *testing.T) {
-	roughWalks(t, lab.Iwd, steeringHome(lab.WPA2), 0.85, 170*time.Millisecond)
+	roughWalks(t, lab.Iwd, steeringHome(lab.WPA2), 85, 170)
 }
 
 // The rough walk with a sticky client that makes no beacon reports, as
@@ -96,5 +74,5 @@ func TestSteerRoughIwd(t *testing.T) {
 //
 //lab:full
 func TestSteerRoughMute(t *testing.T) {
-	roughWalks(t, lab.Sticky, []lab.Network{{}}, 0.6, 250*time.Millisecond)
+	roughWalks(t, lab.Sticky, []lab.Network{{}}, 60, 250)
 }

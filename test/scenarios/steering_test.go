@@ -153,7 +153,11 @@ func (f *steeringFloor) walk(phone *lab.Client) walk {
 	start := lab.Now()
 	phone.Walk(lab.Point{X: 2 * walkSpacing, Y: 2}, 1)
 	var good, samples float64
-	for ; lab.Now() < start+2*walkSpacing*time.Second; time.Sleep(100 * time.Millisecond) {
+	var changes []time.Duration
+	for at := phone.AP(); lab.Now() < start+2*walkSpacing*time.Second; time.Sleep(100 * time.Millisecond) {
+		if now := phone.AP(); now != at && now != nil {
+			at, changes = now, append(changes, lab.Now())
+		}
 		if samples++; f.wellServed(phone) {
 			good++
 		}
@@ -165,6 +169,16 @@ func (f *steeringFloor) walk(phone *lab.Client) walk {
 	w := walk{good / samples, max(up.MaxGap, down.MaxGap), phone.Associations() - 1}
 	f.Figure("well served", 100*w.served, "%")
 	f.Figure("moves", float64(w.moves), "")
+	for name, stream := range map[string]*lab.Stream{"up": call.Up, "down": call.Down} {
+		var gap time.Duration
+		for _, at := range changes {
+			gap = max(gap, stream.Stats(at-300*time.Millisecond, min(at+1500*time.Millisecond, end)).MaxGap)
+		}
+		if changes != nil {
+			f.Figure("gap "+name+" at a change of AP", lab.Milliseconds(gap), "ms")
+		}
+	}
+	f.Figure("longest gap", lab.Milliseconds(w.gap), "ms")
 	f.Figure("longest gap up", lab.Milliseconds(up.MaxGap), "ms")
 	f.Figure("longest gap down", lab.Milliseconds(down.MaxGap), "ms")
 	f.Figure("packets lost", float64(up.Lost+down.Lost), "")

@@ -36,6 +36,7 @@ const (
 var (
 	quick   = flag.Bool("quick", false, "run the short form of each scenario, and leave out those marked //lab:full")
 	bench   = flag.Bool("bench", false, "run the benchmarks in place of the scenarios")
+	table   = flag.Bool("table", false, "run the scenarios of the README's table, or those named, and renew it")
 	list    = flag.Bool("list", false, "list the scenarios and exit")
 	jobs    = flag.Int("j", 2, "`number` of guests to run at once")
 	seed    = flag.Uint64("seed", 1, "seed of all that is random in a run")
@@ -66,7 +67,11 @@ func run(ctx context.Context) error {
 		printList(all)
 		return nil
 	}
-	chosen, err := choose(all, flag.Args(), *quick, *bench)
+	names := flag.Args()
+	if *table && len(names) == 0 {
+		names = []string{tableScenarios}
+	}
+	chosen, err := choose(all, names, *quick, *bench)
 	if err != nil {
 		return err
 	}
@@ -113,6 +118,9 @@ func run(ctx context.Context) error {
 	}
 	if failed != nil {
 		return fmt.Errorf("%d of %d failed: %s", len(failed), len(chosen), strings.Join(failed, " "))
+	}
+	if *table {
+		return renewTable(all)
 	}
 	return nil
 }

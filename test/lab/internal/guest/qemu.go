@@ -121,8 +121,8 @@ func (im *Image) save(ctx context.Context) error {
 	v.await("query-migrate", "completed")
 	// Wait also waits for cat, which shares QEMU's standard error.
 	_, _ = v.cmd.Process.Kill(), v.cmd.Wait()
-	if v.qmp.err != nil {
-		return v.explain(ctx, v.qmp.err)
+	if v.err != nil {
+		return v.explain(ctx, v.err)
 	}
 	_, err = run(ctx, "", "mv", filepath.Join(v.dir, "state"), im.dir)
 	return err
@@ -172,7 +172,7 @@ func (im *Image) Run(ctx context.Context, job Job) (cpu time.Duration, err error
 	v.await("query-status", "paused") // until then, loading the machine would overwrite the job
 	_, err = files.WriteTo(v.job)
 	v.execute("cont", "{}")
-	if err := errors.Join(err, v.qmp.err); err != nil {
+	if err := errors.Join(err, v.err); err != nil {
 		_, _ = v.cmd.Process.Kill(), v.cmd.Wait()
 		return 0, v.explain(ctx, err)
 	}

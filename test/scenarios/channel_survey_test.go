@@ -120,6 +120,7 @@ func TestDemo(t *testing.T) {
 }
 
 // On every driver with counters, a channel goes from 8% to 70% busy while a client streams, and the AP ends on channel 1.
+// Its timers are short: seven houses through the default ones would take the host an hour.
 func TestChannelDrivers(t *testing.T) {
 	l := lab.New(t)
 	l.Air.SetMaxRate(6) // which halves the frames that fill seven houses' air
@@ -132,18 +133,16 @@ func TestChannelDrivers(t *testing.T) {
 		h.daemon = h.build(l, lab.RadioConfig{Channel: 11, Driver: p}).ap.Smartap(channelOnly + settings).Narrate()
 		return h
 	}
-	start := lab.Now()
 	for _, p := range countingDrivers() {
-		add(p.Name, p, lab.Pick(hasty, ""))
+		add(p.Name, p, hasty)
 	}
 	for _, h := range houses {
 		awaitFirstLooks(l, h.daemon)
 	}
 	tried := houses
 	// With scans off it measures the same, and has nowhere to go.
-	control := add("control", driver.MT7915, lab.Pick(hasty, "config plugin 'channel'\n")+"option scan '0'")
+	control := add("control", driver.MT7915, hasty+"option scan '0'")
 
-	time.Sleep(lab.Pick(0, 6*time.Minute) - (lab.Now() - start))
 	absences := make(map[*house]int)
 	for _, h := range houses {
 		l.UDP(l.Host, h.laptop, 0.3)
@@ -154,9 +153,8 @@ func TestChannelDrivers(t *testing.T) {
 		absences[h] = h.absences()
 		neighbours[i].SetLoad(0.7)
 	}
-	start = lab.Now()
-	waiting := slices.Clone(tried)
-	lab.Within(lab.Pick(time.Minute, 10*time.Minute), func() bool {
+	start, waiting := lab.Now(), slices.Clone(tried)
+	lab.Within(time.Minute, func() bool {
 		waiting = slices.DeleteFunc(waiting, func(h *house) bool {
 			arrived := h.ap.Channel().Number() == 1
 			if arrived {

@@ -12,7 +12,7 @@ import (
 )
 
 // These scenarios print the README's table. Each runs smartap with its default
-// settings on ordinary routers: two radios that both serve, and wpad-basic.
+// settings on ordinary routers, which have no spare radio.
 
 // busyChannel has a neighbour saturate the channel that a router is on, some
 // minutes after ACS chose it, and measures a download once the router has had its chance.

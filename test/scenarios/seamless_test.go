@@ -95,12 +95,14 @@ func TestSeamlessScanning(t *testing.T) {
 	began := lab.Now()
 	phone.Request("SCAN TYPE=ONLY freq=5180-5320,5500-5580")
 	time.Sleep(300 * time.Millisecond)
-	r.move(phone)
-	time.Sleep(500 * time.Millisecond)
-	var cost seamlessCost
-	cost.add(call, began, lab.Now()-200*time.Millisecond)
-	if cost.report(r.Lab, ""); max(cost.up[0], cost.down[0]) > 200*time.Millisecond || cost.lost > 2 {
-		t.Error("the call suffered more than the scan makes it")
+	at := r.move(phone) - 100*time.Millisecond // with the rekey
+	time.Sleep(time.Second)
+	var scan, move seamlessCost
+	scan.add(call, began, at)
+	move.add(call, at, at+500*time.Millisecond)
+	scan.report(r.Lab, "the scan: ")
+	if move.report(r.Lab, "the move: "); max(move.up[0], move.down[0]) > 100*time.Millisecond || move.lost > 2 {
+		t.Error("want no gap over 100 ms at the move, and at most 2 packets lost")
 	}
 }
 

@@ -37,6 +37,7 @@ func TestSeamlessRouted(t *testing.T) {
 	for _, d := range r.daemons {
 		awaitFinding(r.Lab, d, "seamless.ready")
 	}
+	time.Sleep(7 * time.Second) // an AP reads its bridges every 5 s, and then tells its peers
 
 	phone := r.join("phone", 0, lab.ClientConfig{})
 	call := r.Call(phone, lab.G711)
